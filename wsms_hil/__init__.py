@@ -1,0 +1,1 @@
+"""Calibrate, steer and measure a terahertz link of widely spaced subarrays."""

@@ -1,0 +1,1 @@
+"""The steps of a run, from a bench and its devices to a record."""

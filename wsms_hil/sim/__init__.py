@@ -1,0 +1,1 @@
+"""A simulated bench whose devices speak the real wire protocols on loopback."""
