@@ -44,7 +44,8 @@ _PHRASES = {
 def explain(error: ErrorDetails) -> str:
     """One of pydantic's errors in the words of a bench file."""
     if error["type"] in _PHRASES:
-        return _PHRASES[error["type"]].format(**error.get("ctx", {}))
+        context = {k: f"{v:g}" if isinstance(v, float) else v for k, v in error.get("ctx", {}).items()}
+        return _PHRASES[error["type"]].format(**context)
     return error["msg"].removeprefix("Value error, ")
 
 
@@ -105,9 +106,16 @@ class Section(BaseModel):
         except ValidationError as error:
             # A misspelt key is one mistake, though it also leaves the right key missing.
             misspelt = {(guess,) for guess in meant.values() if guess not in values}
-            problems += [(e["loc"], explain(e)) for e in error.errors() if e["loc"] not in misspelt]
+            found = [(cls._as_in_file(detail["loc"]), explain(detail)) for detail in error.errors()]
+            problems += [(key, text) for key, text in found if key not in misspelt]
         refuse_all(problems)
         return section
+
+    @classmethod
+    def _as_in_file(cls, key: Key) -> Key:
+        """pydantic reports a default that fails its check under the attribute's name."""
+        info = cls.model_fields.get(str(key[0])) if key else None
+        return (info.alias, *key[1:]) if info and info.alias else key
 
 
 @dataclass
@@ -116,8 +124,14 @@ class Source:
 
     folder: Path
     copies: Mapping[str, Path] = field(default_factory=dict)
+    frequency_hz: float | None = None
     named: dict[str, Path] = field(default_factory=dict)
     path_values: list[object] = field(default_factory=list)
+
+
+def carrier_hz(info: ValidationInfo) -> float | None:
+    """The bench's frequency, for sections that depend on it. None if that is wrong too."""
+    return info.context.frequency_hz if isinstance(info.context, Source) else None
 
 
 def resolve_path(value: object, info: ValidationInfo) -> Path:
@@ -166,6 +180,16 @@ def parse_grid(value: object) -> tuple[int, int]:
     if min(along_x, along_z) < 1:
         raise ValueError("a grid needs at least 1 along each axis")
     return along_x, along_z
+
+
+def parse_lengths(value: object, count: int, example: str) -> tuple[float, ...]:
+    """A list of lengths. Where only the last has a unit, as in [30, 40 mm], the others are in doubt."""
+    if not isinstance(value, list | tuple) or len(value) != count:
+        raise ValueError(f"must be {count} lengths with decimal points, such as {example}")
+    parts = [quantities.split_quantity(entry, example) for entry in value]
+    if any(unit not in ("", "m") for _, unit in parts) and any(number and not unit for number, unit in parts):
+        raise ValueError(f"is ambiguous: give each length its unit, as in {example}")
+    return tuple(parse_quantity(entry, quantities.LENGTH) for entry in value)
 
 
 def choice(*words: str) -> BeforeValidator:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 LONGEST_QUANTITY = 100
+LOWEST_CARRIER_HZ = 100e6
+HIGHEST_CARRIER_HZ = 10e12
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _NUMBER = re.compile(
@@ -34,7 +36,8 @@ class Dimension:
         return None
 
 
-_DEGREE = repr(math.pi / 180)
+DEGREE_RAD = math.pi / 180
+_DEGREE = repr(DEGREE_RAD)
 FREQUENCY = Dimension(
     "a frequency", "300 GHz", {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9", "THz": "1e12"}
 )
@@ -145,6 +148,22 @@ def _bare(number: float, value: object, dimension: Dimension) -> float:
     if dimension in (ANGLE, ATTENUATION) and number != 0:
         raise ValueError(f"{quoted(value)} needs a unit, as in {number:g} {next(iter(dimension.factors))}")
     return number
+
+
+def parse_carrier(value: object) -> float:
+    frequency_hz = parse_quantity(value, FREQUENCY)
+    if LOWEST_CARRIER_HZ <= frequency_hz <= HIGHEST_CARRIER_HZ:
+        return frequency_hz
+    number = float(split_quantity(value)[0])
+    guesses = [
+        f"; did you mean {number:g} {unit}?"
+        for unit in ("GHz", "MHz")
+        if LOWEST_CARRIER_HZ <= number * float(FREQUENCY.factors[unit]) <= HIGHEST_CARRIER_HZ
+    ]
+    raise ValueError(
+        f"{format_quantity(frequency_hz, FREQUENCY)} is no carrier for this tool, whose limits are "
+        f"100 MHz and 10 THz{''.join(guesses[:1])}"
+    )
 
 
 def format_quantity(number: float, dimension: Dimension) -> str:
