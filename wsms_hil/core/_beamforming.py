@@ -1,0 +1,109 @@
+"""The paper's Algorithm 1, and the digital stage for any analog one.
+
+The link is y = C_D^H C_A^H H P_A P_D s, with the squared norm of P_A P_D equal to the number of streams.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsms_hil.core._channel import kronecker_channel, kronecker_sum, strongest_paths
+from wsms_hil.core._geometry import Scene
+from wsms_hil.core._rate import column_space, water_fill
+from wsms_hil.core._types import Complexes, Reals
+
+
+@dataclass(frozen=True)
+class DigitalStage:
+    """`singular_values` are the whitened channel's, with those of the streams that got no power."""
+
+    P_D: Complexes
+    C_D: Complexes
+    rate: float
+    singular_values: Reals
+
+
+@dataclass(frozen=True)
+class Beamformer(DigitalStage):
+    """Both stages. The analog matrices are antennas x chains and block diagonal."""
+
+    P_A: Complexes
+    C_A: Complexes
+
+
+def closed_form(scene: Scene, tx_chains: int, rx_chains: int, power_w: float, noise_w: float) -> Beamformer:
+    """Algorithm 1 on the Kronecker model, for so many chains a subarray.
+
+    With a chain for each path this reaches the capacity. Only a chains x chains core is decomposed.
+    """
+    channel = kronecker_channel(scene)
+    tx_beams = channel.tx_steering[strongest_paths(channel.alpha, tx_chains)].conj().T
+    rx_beams = channel.rx_steering[strongest_paths(channel.alpha, rx_chains)].T
+    (tx_basis, tx_mix), (rx_basis, rx_mix) = column_space(tx_beams), column_space(rx_beams)
+    core = kronecker_sum(
+        channel.alpha, channel.G, channel.rx_steering @ rx_basis.conj(), channel.tx_steering @ tx_basis
+    )
+    stage = _diagonalise(core, power_w / noise_w)
+    return Beamformer(
+        P_A=block_diagonal(tx_beams, scene.tx.subarray_count),
+        C_A=block_diagonal(rx_beams, scene.rx.subarray_count),
+        P_D=_mix_each_subarray(tx_mix, stage.P_D),
+        C_D=_mix_each_subarray(rx_mix, stage.C_D),
+        rate=stage.rate,
+        singular_values=stage.singular_values,
+    )
+
+
+def digital_stage(
+    h_eff: Complexes,
+    tx_gram: Complexes,
+    rx_gram: Complexes,
+    power_w: float,
+    noise_w: float,
+    *,
+    floor: float = 1e-10,
+) -> DigitalStage:
+    """The best digital stage for h_eff = C_A^H H P_A, given the Grams P_A^H P_A and C_A^H C_A.
+
+    Mixes of chains that radiate less than `floor` times the strongest are left unused. Whitening
+    would magnify the error of a measured h_eff along them, so raise it to that error's power.
+    """
+    tx_mix, rx_mix = _whitener(tx_gram, floor), _whitener(rx_gram, floor)
+    stage = _diagonalise(rx_mix.conj().T @ h_eff @ tx_mix, power_w / noise_w)
+    return DigitalStage(tx_mix @ stage.P_D, rx_mix @ stage.C_D, stage.rate, stage.singular_values)
+
+
+def block_diagonal(blocks: Complexes, count: int) -> Complexes:
+    """An analog matrix from one block (elements x chains) for all `count` subarrays, or one for each."""
+    elements, chains = blocks.shape[-2:]
+    matrix = np.zeros((count, elements, count, chains), complex)
+    matrix[np.arange(count), :, np.arange(count)] = blocks
+    return matrix.reshape(count * elements, count * chains)
+
+
+def _diagonalise(core: Complexes, snr: float) -> DigitalStage:
+    if not core.any():
+        return DigitalStage(core.T[:, :0], core[:, :0], 0.0, np.zeros(min(core.shape)))
+    left, values, right = np.linalg.svd(core, full_matrices=False)
+    stream_snr = snr * values**2
+    shares = water_fill(stream_snr)
+    streams = np.count_nonzero(shares)
+    return DigitalStage(
+        P_D=right[:streams].conj().T * np.sqrt(streams * shares[:streams]),
+        C_D=left[:, :streams],
+        rate=float(np.log1p(shares * stream_snr).sum() / np.log(2)),
+        singular_values=values,
+    )
+
+
+def _whitener(gram: Complexes, floor: float) -> Complexes:
+    powers, mixes = np.linalg.eigh(gram)
+    used = powers > floor * max(powers[-1], 0)
+    whitener: Complexes = mixes[:, used] / np.sqrt(powers[used])
+    return whitener
+
+
+def _mix_each_subarray(mix: Complexes, digital: Complexes) -> Complexes:
+    """kron(I, mix) @ digital."""
+    subarrays, streams = len(digital) // mix.shape[1], digital.shape[1]
+    return (mix @ digital.reshape(subarrays, mix.shape[1], streams)).reshape(subarrays * len(mix), streams)
