@@ -33,7 +33,7 @@ from wsms_hil._bench.instrument import SwitchSettings
 from wsms_hil._bench.stage import StageSettings
 from wsms_hil._errors import InputError
 from wsms_hil._files import limits
-from wsms_hil._files.quantities import LENGTH, format_quantity, parse_quantity, quoted
+from wsms_hil._files.quantities import LENGTH, format_quantity, parse_carrier, parse_quantity, quoted
 from wsms_hil._files.shifter import ShifterTable, read_shifter
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -51,13 +51,16 @@ class Shifter(Section):
     bits: Annotated[Count, Field(ge=1, le=limits.BITS)] | None = None
     given_direction: Annotated[str, choice("lag", "lead")] | None = Field(None, alias="direction")
     table: FilePath | None = None
+    frequency_hz: Annotated[float, BeforeValidator(parse_carrier)] | None = Field(None, alias="frequency")
     _measured: ShifterTable | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _read_table(self, info: ValidationInfo) -> Self:
         if self.table is None and self.bits is None:
             refuse("bits", "is missing; give bits, or the table of a measured shifter")
-        if self.table is None or (frequency_hz := carrier_hz(info)) is None:
+        if self.table is None and self.frequency_hz is not None:
+            refuse("frequency", "says where to read a table, and there is none")
+        if self.table is None or (frequency_hz := self.frequency_hz or carrier_hz(info)) is None:
             return self
         try:
             self._measured = read_shifter(self.table, frequency_hz)
@@ -66,7 +69,7 @@ class Shifter(Section):
         count = len(self._measured.settings)
         if self.bits is not None and 2**self.bits != count:
             refuse("bits", f"means {2**self.bits} states, but the table has {count}; leave it out")
-        if self.given_direction not in (None, self.direction):
+        if count > 2 and self.given_direction not in (None, self.direction):
             refuse("direction", f"the table's phases {self.direction}; leave it out, or change their sign")
         return self
 
@@ -90,6 +93,11 @@ class Shifter(Section):
     def settings(self) -> tuple[float, ...] | None:
         """What the table sets for each code, such as a voltage, in rising order."""
         return None if self._measured is None else self._measured.settings
+
+    @property
+    def volts(self) -> tuple[float, ...] | None:
+        """The control voltage of each code, where the table is known to give voltages."""
+        return None if self._measured is None else self._measured.volts
 
 
 class _Router(Section):

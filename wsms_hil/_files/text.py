@@ -3,10 +3,13 @@
 import codecs
 import re
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from wsms_hil._errors import InputError
 from wsms_hil._files import limits
+
+Line = tuple[int, str]
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -87,3 +90,27 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def numbered_lines(text: str, path: Path) -> list[Line]:
+    """The lines that are not blank, each with its number."""
+    if text.count("\n") > limits.LINES:
+        raise file_error(path, None, f"has more than the limit of {limits.LINES} lines")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()]
+    for number, line in lines:
+        if len(line) > limits.LINE_CHARACTERS:
+            raise file_error(path, number, f"is longer than the limit of {limits.LINE_CHARACTERS} characters")
+    if not lines:
+        raise file_error(path, None, "is empty")
+    return lines
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A folder's files, less those that operating systems and editors leave behind."""
+    try:
+        entries = list(islice(folder.iterdir(), limits.FOLDER_FILES + 1))
+    except OSError as error:
+        raise file_error(folder, None, f"cannot be read: {error.strerror or error}") from None
+    if len(entries) > limits.FOLDER_FILES:
+        raise file_error(folder, None, f"holds more than the limit of {limits.FOLDER_FILES} files")
+    return sorted(path for path in entries if not path.name.startswith((".", "~")) and not path.is_dir())
