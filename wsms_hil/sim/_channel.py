@@ -69,7 +69,7 @@ def grid_m(counts: tuple[int, int], steps_m: tuple[float, float]) -> Real:
 
 
 def build_channel(bench: Bench, rng: np.random.Generator) -> Channel:
-    """Place the arrays, then trace the rays or read them from a file, and give the elements their patterns."""
+    """Place the arrays, trace the rays or read them from a file, and give the elements their patterns."""
     link, settings = bench.link, bench.simulation
     surfaces = _surfaces(bench)
     rays = bench.tx.element_count * bench.tx.subarray_count * bench.rx.element_count * bench.rx.subarray_count

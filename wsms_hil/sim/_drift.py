@@ -65,11 +65,11 @@ class LinkFaults:
         passed, overdriven = np.ones(len(readings), complex), np.zeros(len(readings), bool)
         for fault in self._begun:
             length = fault.readings or (_WALK_READINGS if fault.kind == "blockage" else np.inf)
-            progress = (readings - fault.after_readings + 0.5) / length
-            inside = (progress > 0) & (progress < 1)
+            elapsed = readings - fault.after_readings
+            inside = (elapsed >= 0) & (elapsed < length)
             if fault.kind == "blockage":
                 # A body's edges diffract, so the loss comes and goes gradually and turns the phase.
-                depth = inside * np.sin(np.pi * progress) ** 2
+                depth = inside * np.sin(np.pi * (elapsed + 0.5) / length) ** 2
                 passed *= 10 ** (-_WALK_DEPTH_DB * depth / 20) * np.exp(-1j * _WALK_PHASE_RAD * depth)
             elif fault.kind == "no_signal":
                 passed[inside] = 0

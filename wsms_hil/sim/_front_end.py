@@ -64,6 +64,7 @@ class FrontEnd:
             return np.zeros((1, subarrays * chains, elements), np.uint16), np.ones(
                 (1, subarrays * chains), bool
             )
+        # On a stage one board stands for every subarray, and must get each trigger pulse only once.
         sources = self._sources[:1] if self.hardware.is_moved else self._sources
         states = [source.states(int(readings[0]), len(readings), triggered) for source in sources]
         codes, enables = zip(*states * (subarrays // len(sources)), strict=True)

@@ -55,7 +55,7 @@ def _distinct_weights(feed: Feed) -> tuple[Complex, NDArray[np.intp]]:
 
 
 def _departure(truth: Truth, tx: Feed, rx: Feed, frequencies_hz: Real) -> Complex:
-    """What other frequencies and a stage's error add. The leakage of muted subarrays stays as at the carrier."""
+    """What other frequencies and a stage's error add. Muted subarrays leak as they do at the carrier."""
     channel = truth.channel
     detuning_hz = frequencies_hz - channel.frequency_hz
     sent, sent_at_carrier = _live_subarrays(tx, detuning_hz)
@@ -72,7 +72,7 @@ def _departure(truth: Truth, tx: Feed, rx: Feed, frequencies_hz: Real) -> Comple
 
 
 def _live_subarrays(feed: Feed, detuning_hz: Real) -> tuple[dict[int, Complex], dict[int, Complex]]:
-    """What each subarray with a chain on radiates (points x elements): through its cables, and at the carrier."""
+    """What each live subarray radiates (points x elements): with its cables' delays, and at the carrier."""
     hardware = feed.hardware
     weights = feed.chain_weights()
     delayed, at_carrier = {}, {}

@@ -13,7 +13,7 @@ _RANK_TOLERANCE = 1e-6
 
 
 def best_codes(terms: Complex) -> NDArray[np.intp]:
-    """The state of each element (elements x states) that makes the sum largest, trying its every direction."""
+    """The state of each element (elements x states) that makes the sum largest, by trying directions."""
     elements = np.arange(len(terms))
     trials = np.array([np.argmax((row * _TRIAL_PHASES[:, None]).real, axis=1) for row in terms]).T
     return np.asarray(trials[np.argmax(np.abs(terms[elements, trials].sum(axis=1)))])

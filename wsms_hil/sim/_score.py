@@ -67,7 +67,7 @@ def score_arrays(world: World, arrays: Arrays) -> Score:
 
 
 def _g_errors_deg(world: World, measured: Complex) -> list[float]:
-    """A scan finds bounces in an order of its own, so each is compared with the true one that it is nearest."""
+    """A scan finds bounces in an order of its own, so each is compared with the nearest true one."""
     channel = world.truth.channel
     true = [channel.centre_gains(path) for path in channel.paths]
     return [

@@ -48,7 +48,7 @@ class EndView:
     def analog(self, codes: Codes, enables: Enables | None = None) -> Complex:
         """Antennas x chains, as the chains have drifted by now."""
         weights = self.front.hardware.weights(codes)[0]
-        subarrays, chains, elements = weights.shape
+        subarrays, chains, _ = weights.shape
         matrix = np.einsum("scm,st->smtc", weights, np.eye(subarrays)).reshape(-1, subarrays * chains)
         return np.asarray(matrix * self.front.drift.gains(self.now) * (True if enables is None else enables))
 
