@@ -1,0 +1,120 @@
+"""The report's figures and tables, as text."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from wsms_hil._files.quantities import FREQUENCY, LENGTH, format_quantity
+from wsms_hil._report.subject import END_NAMES, Subject, counted, duration
+
+Row = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    note: str
+
+
+def setting_line(subject: Subject) -> str:
+    """Return the bench in a line."""
+    if subject.bench is None:
+        return ""
+    parts = [
+        format_quantity(subject.bench.frequency_hz, FREQUENCY),
+        format_quantity(subject.bench.link.distance_m, LENGTH),
+    ]
+    ends = {
+        name: f"{_grid(end.subarrays)} horns"
+        if end.is_horns
+        else f"{_grid(end.subarrays)} subarrays of {_grid(end.elements)}, {counted(end.chains, 'chain')} each"
+        for name, end in subject.ends.items()
+    }
+    if len(set(ends.values())) == 1:
+        return " · ".join([*parts, f"at both ends {ends['tx']}"])
+    return " · ".join([*parts, *(f"{name} {text}" for name, text in ends.items())])
+
+
+def _grid(counts: tuple[int, int]) -> str:
+    return f"{counts[0]} × {counts[1]}"
+
+
+def tiles(subject: Subject) -> Iterator[Tile]:
+    """Give the few numbers that a reader looks for first."""
+    if (measured := subject.rate("measured")) is not None:
+        note = "bit/s/Hz, unreferenced" if subject.value("referenced") is False else "bit/s/Hz"
+        yield Tile("Measured rate", f"{measured:.2f}", note)
+    if (ideal := subject.rate("ideal")) is not None:
+        yield Tile("Ideal rate", f"{ideal:.2f}", "bit/s/Hz, from the model")
+    if "P_D" in subject.arrays:
+        chains = min(len(subject.arrays[name]) for name in ("P_D", "C_D") if name in subject.arrays)
+        yield Tile("Streams", str(subject.arrays["P_D"].shape[1]), f"of {chains} possible")
+    if (uncertainty_deg := subject.number("phase_uncertainty_deg")) is not None:
+        yield Tile("Phase uncertainty", f"{uncertainty_deg:.2f}°", "rms, of a shifter")
+    if (ratio_db := subject.number("signal_to_noise_db")) is not None:
+        yield Tile("Signal to noise", f"{ratio_db:.1f} dB", "of a shifter in one reading")
+    if (readings := subject.number("readings")) is not None:
+        seconds = subject.number("seconds")
+        yield Tile("Readings", f"{readings:,.0f}", "" if seconds is None else f"in {duration(seconds)}")
+    if (ripple_db := subject.number("ripple_db")) is not None:
+        yield Tile(
+            "Ripple", f"{ripple_db:.1f} dB", f"over {counted(len(subject.value('settings')), 'state')}"
+        )
+
+
+def geometry(subject: Subject) -> Iterator[Row]:
+    """Give what the line of sight says about where the arrays stand."""
+    for key, label in (
+        ("effective_spacing_m", "Effective spacing"),
+        ("orthogonal_spacing_m", "Spacing for orthogonal streams"),
+    ):
+        pairs = zip("xz", subject.value("geometry", key) or (), strict=False)
+        if text := ", ".join(f"{metres * 1e3:.1f} mm along {axis}" for axis, metres in pairs if metres):
+            yield label, text
+    for key, label, form in (
+        ("orthogonal_distance_m", "Or distance for orthogonal streams", "{:.3f} m"),
+        ("roll_deg", "Roll between the ends", "{:+z.1f}°"),
+        ("condition_number", "Condition number", "{:.3g}"),
+    ):
+        if (number := subject.number("geometry", key)) is not None:
+            yield label, form.format(number)
+    if advice := subject.value("geometry", "advice"):
+        yield "Advice", advice
+
+
+def paths(subject: Subject) -> Iterator[Row]:
+    """Give each path's strength, delay and direction."""
+    alpha, delays_s = subject.arrays.get("alpha", ()), subject.arrays.get("delays_s")
+    for path, gain in enumerate(alpha):
+        parts = [f"{20 * math.log10(abs(gain)):.1f} dB" if abs(gain) > 0 else "not seen"]
+        if delays_s is not None and 0 < path < len(delays_s):
+            parts.append(f"{(delays_s[path] - delays_s[0]) * 1e9:+.3f} ns")
+        for end, directions in subject.of_ends("directions").items():
+            if path < len(directions):
+                along_x, along_z = (math.degrees(math.asin(max(-1, min(1, u)))) for u in directions[path])
+                parts.append(f"at the {END_NAMES[end].lower()} {along_x:+z.1f}° in x, {along_z:+z.1f}° in z")
+        yield "Line of sight" if path == 0 else f"Path {path}", "; ".join(parts)
+
+
+def devices(subject: Subject) -> Iterator[Row]:
+    for name, identity in subject.manifest.notes.get("identities", {}).items():
+        known = identity if isinstance(identity, Mapping) else {"description": identity}
+        yield name, str(known.get("description") or ""), str(known.get("serial") or "")
+
+
+def provenance(subject: Subject) -> Iterator[Row]:
+    manifest = subject.manifest
+    yield "Command", f"wsms-hil {manifest.kind}" + (", with simulated devices" if subject.simulated else "")
+    times = [
+        ("Started", manifest.created),
+        *(("Resumed", at) for at in manifest.resumed),
+        ("Ended", manifest.ended),
+    ]
+    yield from ((label, f"{at:%Y-%m-%d %H:%M:%S %z}") for label, at in times if at)
+    if (seconds := subject.number("integration_seconds")) is not None:
+        yield "Integration time", duration(seconds)
+    if manifest.seed is not None:
+        yield "Seed", str(manifest.seed)
+    yield "Versions", ", ".join(f"{name} {version}" for name, version in manifest.versions.items())
+    yield "Record format", str(manifest.version)

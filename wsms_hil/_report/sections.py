@@ -1,0 +1,110 @@
+"""The plots that a page can have, in order. Each is left out where the run lacks its data."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from wsms_hil._report import facts
+from wsms_hil._report.plots import band, beams, canvas, channel, maps, rates, series, states
+from wsms_hil._report.subject import Subject
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    caption: str
+    svgs: list[str]
+    rows: list[facts.Row]
+    problem: str | None = None
+
+
+def _nothing(subject: Subject) -> Iterator[facts.Row]:
+    yield from ()
+
+
+@dataclass(frozen=True)
+class _Topic:
+    anchor: str
+    title: str
+    caption: str
+    plot: Callable[[Subject], Iterable[Figure]]
+    table: Callable[[Subject], Iterable[facts.Row]] = _nothing
+
+
+_TOPICS = (
+    _Topic("track", "While tracking", "The link at each update.", series.track),
+    _Topic(
+        "rate",
+        "Where the rate went",
+        "Ideal is the closed form on the model channel with perfect shifters. Measured comes from the "
+        "channel between the chains, as the instrument read it.",
+        rates.waterfall,
+    ),
+    _Topic(
+        "offsets",
+        "Offsets",
+        "One tile for each subarray, with x to the right and z up; indices run up each column, from the "
+        "bottom left. Offsets of any size are corrected. A cross marks a dead or stuck shifter.",
+        maps.offsets,
+    ),
+    _Topic(
+        "states",
+        "State table",
+        "What each code does, relative to code 0. The beams are chosen from the measured states.",
+        states.table,
+    ),
+    _Topic(
+        "beams",
+        "Beam patterns",
+        "Worked out from the weights that were set, for isotropic elements, and averaged over the "
+        "subarrays. 0 dB is a perfect beam. Each chain should peak on its own path.",
+        beams.patterns,
+        facts.paths,
+    ),
+    _Topic(
+        "paths",
+        "G of each path",
+        "From each transmit subarray (columns) to each receive subarray (rows), with the offsets and the "
+        "path's gain taken out. A pattern in the difference is an error of spacing, distance or roll.",
+        channel.path_matrices,
+        facts.geometry,
+    ),
+    _Topic(
+        "modes",
+        "Singular values",
+        "The gain of each stream that the channel offers. Even values give the most rate.",
+        channel.singular_values,
+    ),
+    _Topic(
+        "band",
+        "Across the band",
+        "Paths are told apart by their delays, once each pair's cable delay is taken out.",
+        band.sweeps,
+    ),
+    _Topic(
+        "drift",
+        "Drift",
+        "The phase of a reference state, read again and again. It has been taken out of the results.",
+        series.drift,
+    ),
+)
+
+
+def draw_all(subject: Subject) -> list[Section]:
+    with canvas.style():
+        sections = [_draw(topic, subject) for topic in _TOPICS]
+    return [section for section in sections if section.svgs or section.rows or section.problem]
+
+
+def _draw(topic: _Topic, subject: Subject) -> Section:
+    try:
+        figures = enumerate(topic.plot(subject))
+        svgs = [canvas.inline_svg(figure, f"{topic.anchor}-{number}") for number, figure in figures]
+        return Section(
+            topic.anchor, topic.title, topic.caption if svgs else "", svgs, list(topic.table(subject))
+        )
+    except Exception as error:
+        # One plot's trouble must not hide the verdict and the other plots.
+        return Section(topic.anchor, topic.title, "", [], [], f"{type(error).__name__}: {error}")

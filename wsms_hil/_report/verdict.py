@@ -1,0 +1,215 @@
+"""Whether a run is good, and what to do next."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from wsms_hil._report.subject import Subject, counted
+
+Level = Literal["good", "caution", "bad"]
+
+GOOD_SHARE = 0.9
+POOR_SHARE = 0.7
+_TOO_GOOD_SHARE = 1.1
+_TARGET_MARGIN = 1.25
+_HELD_OUT_LIMIT = 2.0
+_G_LIMIT_DEG = 10.0
+_CONDITION_LIMIT = 2.0
+_SHIFTERS_NAMED = 8
+
+_RESUME = "Give the same command again, with `--resume` and this folder as `--out`. Every reading is kept."
+_STOPS = {
+    "device": (
+        "a device failed",
+        ["Check that device's power and cable. `wsms-hil check` tests them all.", _RESUME],
+    ),
+    "untrusted": (
+        "the measurement cannot be trusted",
+        [
+            "Mend the cause given above. `wsms-hil check` tests the signal, the noise and each chain.",
+            "Start a new run.",
+        ],
+    ),
+    "interrupted": ("the run was interrupted", [_RESUME]),
+    "disk": ("the disk filled up", ["Free some space.", _RESUME]),
+    "input": ("something given to the run is wrong", ["Mend the cause given above, and run again."]),
+    "program": ("wsms-hil has a fault", ["Report it, with this folder. Every reading is kept."]),
+    "other": ("the run stopped", [_RESUME]),
+}
+_ONWARDS = {
+    "calibrate": "Measure the link: `wsms-hil measure BENCH --calibration RUN`, with this folder as RUN.",
+    "shifter": "Use these states in a bench file: `shifter: {table: PATH}`.",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    level: Level
+    topic: str
+    finding: str
+    action: str | None = None
+    """What to do about it. Commands stand between backquotes."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Level
+    headline: str
+    detail: str
+    actions: list[str]
+    checks: list[Check]
+
+
+def judge(subject: Subject) -> Verdict:
+    if subject.manifest.state != "finished":
+        return _stopped(subject)
+    tests = (_rate, _phases, _model, _shifters, _paths, _geometry, _warnings)
+    checks = [check for test in tests for check in test(subject)]
+    doubts = sorted((check for check in checks if check.level != "good"), key=lambda c: c.level != "bad")
+    level = doubts[0].level if doubts else "good"
+    word = {"good": "Good", "caution": "Usable, with care", "bad": "Poor"}[level] if checks else "Done"
+    detail = f"Look at: {', '.join(check.topic.lower() for check in doubts)}." if doubts else ""
+    actions = list(dict.fromkeys(check.action for check in doubts if check.action))
+    if level != "bad":
+        actions += _onwards(subject)
+    return Verdict(
+        level, f"{word}: {_result(subject)}", detail or "Every check passed." * bool(checks), actions, checks
+    )
+
+
+def _stopped(subject: Subject) -> Verdict:
+    notes, failure = subject.manifest.notes, subject.manifest.failure
+    why, actions = (
+        "the run has not finished",
+        [f"If it is no longer running: {_RESUME[0].lower()}{_RESUME[1:]}"],
+    )
+    detail = "It is still running, or it was killed."
+    if failure is not None:
+        why, actions = _STOPS.get(failure.cause, _STOPS["other"])
+        detail = "" if failure.cause == "interrupted" else failure.message
+    if not subject.manifest.resumable:
+        actions = ["Run it again." if action.endswith(_RESUME[1:]) else action for action in actions]
+    if "instrument_settings" in notes and not notes.get("instrument_restored") and not subject.simulated:
+        actions = [*actions, "The instrument's settings were not put back. `wsms-hil restore RUN` does that."]
+    return Verdict("bad", f"No result: {why}", detail, actions, [])
+
+
+def _result(subject: Subject) -> str:
+    link = "the simulated link" if subject.simulated else "the link"
+    if (measured := subject.rate("measured")) is not None:
+        return f"{link} delivers {measured:.1f} bit/s/Hz"
+    if (uncertainty_deg := subject.number("phase_uncertainty_deg")) is not None:
+        return f"the {'simulated ' * subject.simulated}shifters are calibrated to {uncertainty_deg:.1f}°"
+    if (span_deg := subject.number("span_deg")) is not None:
+        return f"the shifter covers {span_deg:.0f}°"
+    return f"{subject.manifest.kind} has finished"
+
+
+def _onwards(subject: Subject) -> Iterator[str]:
+    if subject.manifest.kind in _ONWARDS:
+        yield _ONWARDS[subject.manifest.kind]
+    elif subject.arrays:
+        yield "Take the arrays away: `wsms-hil export RUN link.mat`, or .npz, .csv or Touchstone."
+    if subject.simulated:
+        yield "For a real bench, `wsms-hil init` writes a file to fill in, and `wsms-hil check` tests it."
+
+
+def _rate(subject: Subject) -> Iterator[Check]:
+    measured, expected = subject.rate("measured"), subject.rate("quantized") or subject.rate("ideal")
+    if measured is None:
+        return
+    if subject.value("referenced") is False:
+        yield Check(
+            "caution",
+            "Absolute level",
+            "Unreferenced: the rate takes the instrument's readings as they are, with the gain of its cables "
+            "and extenders in them. Phases, G and ratios of singular values do not depend on it.",
+            "Set `instrument.offset` before you quote the rate. `wsms-hil reference` measures it.",
+        )
+    elif expected:
+        share = measured / expected
+        finding = (
+            f"{share:.1%} of the {expected:.1f} bit/s/Hz that the model expects; {GOOD_SHARE:.0%} is good."
+        )
+        if share > _TOO_GOOD_SHARE:
+            action = (
+                "The rate is more than the model allows. Check `instrument.offset` and `link.element_gain`."
+            )
+            yield Check("caution", "Rate", finding, action)
+        elif share < GOOD_SHARE:
+            yield Check("caution" if share >= POOR_SHARE else "bad", "Rate", finding, _about_losses(subject))
+        else:
+            yield Check("good", "Rate", finding)
+
+
+def _about_losses(subject: Subject) -> str:
+    advice = "Check the alignment, the distance in the file, and `instrument.offset`."
+    if not (losses := subject.value("losses")):
+        return advice
+    largest = max(losses, key=lambda loss: loss["rate"] or 0)
+    return f"The largest loss is {largest['rate']:.1f} bit/s/Hz: {largest['cause']}. {advice}"
+
+
+def _phases(subject: Subject) -> Iterator[Check]:
+    uncertainty_deg, target_deg = subject.number("phase_uncertainty_deg"), subject.number("target_deg")
+    if uncertainty_deg is not None and target_deg is not None:
+        yield Check(
+            "good" if uncertainty_deg <= _TARGET_MARGIN * target_deg else "caution",
+            "Shifter phases",
+            f"Known to {uncertainty_deg:.2f}° rms; the target is {target_deg:.3g}°.",
+            "To know the phases better, lower `instrument.bandwidth` or set `calibration.per_shifter`.",
+        )
+
+
+def _model(subject: Subject) -> Iterator[Check]:
+    if (ratio := subject.number("held_out_ratio")) is not None:
+        yield Check(
+            "good" if ratio <= _HELD_OUT_LIMIT else "caution",
+            "Fit",
+            f"Readings held out of the fit miss it by {ratio:.2f} times the noise; "
+            f"up to {_HELD_OUT_LIMIT:g} is good.",
+            "The fit leaves more than noise. Look for loose cables, movement and stray reflections.",
+        )
+
+
+def _shifters(subject: Subject) -> Iterator[Check]:
+    bad = subject.value("bad_elements")
+    if bad:
+        names = [f"{end} subarray {s} chain {c} element {e}" for end, s, c, e in bad[:_SHIFTERS_NAMED]]
+        rest = f"; and {len(bad) - len(names)} more" if len(bad) > len(names) else ""
+        action = f"Check the wiring of the {counted(len(bad), 'shifter')} crossed on the map."
+        yield Check("caution", "Bad shifters", f"Dead or stuck: {'; '.join(names)}{rest}.", action)
+    elif bad is not None:
+        yield Check("good", "Bad shifters", "None is dead or stuck.")
+
+
+def _paths(subject: Subject) -> Iterator[Check]:
+    errors = subject.value("g_error_deg")
+    errors_deg = [error for error in (errors if isinstance(errors, list) else [errors]) if error is not None]
+    if errors_deg:
+        listed = ", ".join(f"{error:.1f}°" for error in errors_deg)
+        yield Check(
+            "good" if max(errors_deg) <= _G_LIMIT_DEG else "caution",
+            "Path matrices",
+            f"G differs from its prediction by {listed} rms; up to {_G_LIMIT_DEG:g}° is good.",
+            "The bench is not as its file says. "
+            "Check the spacing, distance and height, and the order of the ports.",
+        )
+
+
+def _geometry(subject: Subject) -> Iterator[Check]:
+    if (condition := subject.number("geometry", "condition_number")) is not None:
+        yield Check(
+            "good" if condition <= _CONDITION_LIMIT else "caution",
+            "Spacing",
+            f"The line of sight has a condition number of {condition:.3g}; "
+            f"1 is orthogonal, and up to {_CONDITION_LIMIT:g} is good.",
+            subject.value("geometry", "advice"),
+        )
+
+
+def _warnings(subject: Subject) -> Iterator[Check]:
+    if count := len(subject.manifest.warnings):
+        yield Check(
+            "caution", "Warnings", f"The run gave {counted(count, 'warning')}.", "Read the warnings below."
+        )
