@@ -97,11 +97,11 @@ def colour_bar(image: AxesImage, axes: Axes, unit: str) -> None:
     axes.imshow(np.linspace(1, 0, 64)[:, None], image.get_cmap(), aspect="auto", extent=(0, 1, low, high))
     axes.set_axis_off()
     for value in (low, (low + high) / 2, high):
-        axes.text(1.5, value, signed(value, "g") + unit, color=GREY, va="center")
+        axes.text(1.5, value, signed(value, "zg") + unit, color=GREY, va="center")
 
 
 def signed(value: float, form: str) -> str:
-    return format(value, f"z{form}").replace("-", "−")
+    return format(value, form).replace("-", "−")
 
 
 def ink_on(image: AxesImage, value: float) -> str:

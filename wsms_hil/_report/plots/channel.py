@@ -75,7 +75,7 @@ def _matrix(axes: Axes, values: NDArray[np.float64], scale: dict[str, Any], *, w
     for row in range(0, rows * with_rows, -(-rows // 4)):
         axes.text(-0.5 - 0.02 * columns, row, f"rx{row}", ha="right", va="center", **small)
     if max(rows, columns) <= _MOST_LABELS_ACROSS:
-        form = ".0f" if scale["vmax"] > 20 else ".1f"
+        form = "z.0f" if scale["vmax"] > 20 else "z.1f"
         for (row, column), value in np.ndenumerate(values):
             axes.text(
                 column,
@@ -117,7 +117,7 @@ def singular_values(subject: Subject) -> Iterator[Figure]:
             )
             if len(values) <= 16:
                 chart.bar_label(
-                    bars, [canvas.signed(level, ".1f") for level in levels_db[chosen]], padding=2, size=8
+                    bars, [canvas.signed(level, "z.1f") for level in levels_db[chosen]], padding=2, size=8
                 )
     if streams < len(values):
         chart.legend(loc="upper right")

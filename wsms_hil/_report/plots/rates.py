@@ -21,7 +21,7 @@ def waterfall(subject: Subject) -> Iterator[Figure]:
     for cause, lost in _losses(subject):
         colour = canvas.ORANGE if lost > 0 else canvas.GREEN
         bars.append(
-            (cause[:1].upper() + cause[1:], level, level - lost, colour, canvas.signed(-lost, "+.2f"))
+            (cause[:1].upper() + cause[1:], level, level - lost, colour, canvas.signed(-lost, "+z.2f"))
         )
         level -= lost
     bars.append(("Measured", 0.0, measured, canvas.BLUE, f"{measured:.2f}"))
