@@ -1,0 +1,1 @@
+"""Makes the drivers that a bench file describes."""
