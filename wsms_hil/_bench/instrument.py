@@ -93,6 +93,7 @@ class InstrumentSettings(Section):
     timeout_s: Duration = Field(5.0, alias="timeout", gt=0, le=3600)
     offset_db: Decibels | None = Field(None, alias="offset")
     trigger: Flag = False
+    dwell_s: Duration = Field(50e-6, alias="dwell", ge=0, le=3)
     parameter: Annotated[Text, AfterValidator(_parse_parameter)] = "S21"
     channel: Count = Field(1, ge=1, le=500)
     multiplier: Number = Field(1.0, gt=0, le=1000)

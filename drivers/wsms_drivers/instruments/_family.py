@@ -52,6 +52,7 @@ class Family(ABC):
         self.can_sequence = False
         self.integration_s = 0.0
         """Of the last single reading that was prepared."""
+        self.point_s = 0.0
         self.sweep_s = 0.0
         self._wait_query: str | None = None
         self._warned: set[str] = set()
@@ -111,7 +112,6 @@ class Family(ABC):
     def _put_back(self, wanted: Mapping[str, str], headers: Iterable[str]) -> None:
         for header in headers:
             if header in wanted:
-                self.panel.forget(header)
                 self.panel.offer(header, wanted[header])
 
     def _warn_once(self, text: str) -> None:

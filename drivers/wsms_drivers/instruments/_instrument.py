@@ -73,6 +73,11 @@ class ScpiInstrument:
     def integration_s(self) -> float:
         return self._family.integration_s
 
+    @property
+    def point_s(self) -> float:
+        """The integration time of one point of a sweep. A single reading may have to average two."""
+        return self._family.point_s
+
     def open(self) -> Identity:
         self.close()
         self._session.open()
@@ -191,6 +196,7 @@ class ScpiInstrument:
         if sweep != self._prepared:
             self._prepared = None
             self._family.prepare(sweep)
+            self._session.errors()
             self._prepared = sweep
 
     def _measure(self, sweep: Sweep) -> NDArray[np.complex128]:
@@ -222,11 +228,13 @@ class ScpiInstrument:
 
     def _restore(self, wanted: Mapping[str, str]) -> list[str]:
         """Return what is still not as it was. An analyser that was never changed is not written to."""
+        self._prepared = None
         for _ in range(2):
-            self._doubt()
             if self._family.is_altered(wanted):
                 self._family.restore(wanted)
+            self._doubt()
             wrong = self._family.differences(wanted)
+            self._session.errors()
             if not wrong:
                 break
         return wrong

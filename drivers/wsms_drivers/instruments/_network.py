@@ -210,7 +210,8 @@ class NetworkAnalyser(Family):
         return points
 
     def _time_sweep(self, sweep: Sweep) -> None:
-        integration_s = self._points / self._bandwidth_hz[1]
+        self.point_s = 1 / self._bandwidth_hz[1]
+        integration_s = self._points * self.point_s
         self.sweep_s = integration_s + self._points * (sweep.dwell_s or 0.0)
         self.sweep_s = max(self.sweep_s, self.panel.number(self.at("SENS#:SWE:TIME")) or 0.0)
         if sweep.points is None:

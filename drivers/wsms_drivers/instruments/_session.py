@@ -72,15 +72,21 @@ class Session:
 
     def open(self) -> None:
         self.close()
-        try:
-            self.identity = self._connect(self._timeout_s)
-        except HiccupError as hiccup:
-            self._hang_up()
-            raise self.failure(
-                f"{hiccup}. Check that the device is on, that the address is right, "
-                "and that it takes remote commands from this computer"
-            ) from None
         self._given_up = False
+        hiccups = []
+        for wait_s in (self._timeout_s, LAST_TRY_S):
+            try:
+                self.identity = self._connect(wait_s)
+            except HiccupError as hiccup:
+                self._hang_up()
+                hiccups.append(hiccup)
+            else:
+                self._warn_of(hiccups)
+                return
+        raise self.failure(
+            f"{hiccups[0]}. Check that the device is on, that the address is right, "
+            "and that it takes remote commands from this computer"
+        )
 
     def close(self) -> None:
         self._hang_up()
@@ -88,8 +94,6 @@ class Session:
 
     def persist(self, action: Callable[[], Result]) -> Result:
         """Run exchanges that can safely be repeated, until they succeed or the device is given up on."""
-        if not self.identity:
-            raise self.failure("is not open")
         hiccups: list[HiccupError] = []
         silences = 0
         while len(hiccups) < _MOST_ATTEMPTS and silences < _MOST_SILENCES:
@@ -104,8 +108,7 @@ class Session:
                 silences += isinstance(hiccup, SilenceError)
                 continue
             self._in_step = True
-            for cause in dict.fromkeys(map(str, hiccups)):
-                self.warn(f"{cause}; connected again and went on")
+            self._warn_of(hiccups)
             return result
         raise self.failure(f"{hiccups[-1]}, and {len(hiccups)} tries did not mend it")
 
@@ -156,7 +159,13 @@ class Session:
         self._reconnect([])
         self._in_step = False
 
+    def _warn_of(self, hiccups: list[HiccupError]) -> None:
+        for cause in dict.fromkeys(map(str, hiccups)):
+            self.warn(f"{cause}; connected again and went on")
+
     def _reconnect(self, hiccups: list[HiccupError]) -> None:
+        if not self.identity:
+            raise self.failure("is not open")
         self._on_doubt()
         deadline = time.monotonic() + (0.0 if self._given_up else RECONNECT_S)
         while True:

@@ -81,7 +81,7 @@ class SpectrumAnalyser(Family):
         self._points = round(self.panel.number("SWE:POIN") or 0) or None
         wanted_s = self.options.sweep_time_s or _INDEPENDENT_SAMPLES / bandwidth_hz
         self.panel.set("SWE:TIME", number_text(wanted_s), lambda held: held > 0.5 * wanted_s)
-        self.sweep_s = self.integration_s = self.panel.number("SWE:TIME") or wanted_s
+        self.sweep_s = self.point_s = self.integration_s = self.panel.number("SWE:TIME") or wanted_s
         # Text has no byte order to get wrong, and a trace is short.
         self.panel.set("FORM", "ASC")
 
