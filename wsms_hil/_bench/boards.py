@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from wsms_drivers.boards._dialect import Dialect
+from wsms_drivers._plugins import plugin_names
+from wsms_drivers.boards._dialect import Dialect, Placement
 from wsms_hil._bench.fields import (
     Count,
     Duration,
@@ -16,7 +17,6 @@ from wsms_hil._bench.fields import (
     Section,
     Text,
     Voltage,
-    normal_key,
     refuse_all,
     resolve_path,
 )
@@ -25,6 +25,7 @@ from wsms_hil._bench.profile import Profile
 if TYPE_CHECKING:
     from wsms_hil._bench.end import End
 
+PLUGIN_GROUP = "wsms_hil.boards"
 Problems = Iterator[tuple[Key, str]]
 
 
@@ -46,7 +47,10 @@ def _as_list(value: object) -> object:
 
 
 def _parse_driver(name: str) -> str:
-    return normal_key(name) if normal_key(name) in ("native", "text") else name
+    if (name := name.strip().casefold()) in ("native", "text") or name in plugin_names(PLUGIN_GROUP):
+        return name
+    known = ", ".join(["native", "text", *plugin_names(PLUGIN_GROUP)])
+    raise ValueError(f"{name[:60]!r} is none of the installed drivers: {known}")
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -101,7 +105,21 @@ class BoardsSettings(Section):
         """How this end's text boards are written to."""
         if self.profile is None:
             raise ValueError("only text boards have a profile")
-        return self.profile.dialect(state_count(end), _settings(end))
+        return self.profile.dialect(end.shifter)
+
+    def placements(self, end: "End") -> list[Placement]:
+        """How each text board is addressed. Without a {board} field, a port's chains are counted on."""
+        if self.profile is None:
+            raise ValueError("only text boards have a profile")
+        first, placements = self.profile.first_index, []
+        outputs = self.wiring or tuple(range(first, first + end.element_count))
+        for index in range(board_count(end)):
+            rank = self.ports[:index].count(self.ports[index]) if index < len(self.ports) else 0
+            board = self.addresses[index] if self.addresses else first + rank
+            placements.append(
+                Placement(board, first + (0 if self.profile.names_boards else rank * end.chains), outputs)
+            )
+        return placements
 
     def problems(self, end: "End") -> Problems:
         """What is wrong with these boards for this end."""
@@ -136,6 +154,8 @@ class BoardsSettings(Section):
         for key in ("profile", "wiring", "addresses"):
             if self.driver != "text" and getattr(self, key) is not None:
                 yield (key,), "is for text boards only; add driver: text"
+        if self.serials and self.driver != "native" and not (self.profile and self.profile.identify):
+            yield ("serials",), "can be checked only on native boards, and text boards that have identify"
         if self.options is not None and self.driver in ("native", "text"):
             yield ("options",), "is only for drivers from other packages"
 
@@ -143,7 +163,7 @@ class BoardsSettings(Section):
         if not (end.is_horns or profile.set_all or profile.set):
             yield ("profile",), "needs set_all or set"
         shares_port = len(set(self.ports)) < len(self.ports)
-        addressed = any("board" in profile.fields_of(command) for command in profile.commands())
+        addressed = profile.names_boards
         for command in profile.commands():
             fields = profile.fields_of(command)
             if command in ("identify", "latch"):
@@ -163,15 +183,18 @@ class BoardsSettings(Section):
             yield ("wiring",), f"must hold each of the board's outputs {first} to {last} once"
 
     def _limit_problems(self, sent: "tuple[float, ...] | range", kind: str, end: "End") -> Problems:
-        if self.limits is None or end.is_horns:
+        if self.limits is None or end.shifter is None:
             return
         # A board that takes codes turns them into the volts that the shifter's table gives.
-        values = {"codes": range(state_count(end)), "volts": _settings(end)} | {kind: sent}
+        values = {"codes": range(state_count(end)), "volts": end.shifter.volts} | {kind: sent}
         for key, used in values.items():
             if (limit := getattr(self.limits, key)) is None:
                 continue
             if used is None:
-                yield ("limits", key), "cannot be kept: give the shifter a table, or the profile unit: volts"
+                yield (
+                    ("limits", key),
+                    "cannot be kept: give the shifter a table in volts, or the profile unit: volts",
+                )
             elif min(used) < limit[0] or max(used) > limit[1]:
                 span = f"{min(used):g} to {max(used):g}"
                 yield ("limits", key), f"the shifter's states need {span}; leave the others out of its table"
@@ -186,12 +209,6 @@ def board_count(end: "End") -> int:
     from wsms_hil._bench.stage import StageSettings
 
     return 1 if isinstance(end.routing, StageSettings) else end.subarray_count
-
-
-def _settings(end: "End") -> tuple[float, ...] | None:
-    if end.shifter is None or end.shifter.settings is None:
-        return None
-    return tuple(map(float, end.shifter.settings))
 
 
 def _spelling_problems(dialect: Dialect) -> Problems:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from wsms_drivers.boards._dialect import ENCODING, Dialect, Packing, check_code_format, template_fields
+from wsms_drivers._lines import ENCODING
+from wsms_drivers.boards._dialect import Dialect, Packing, check_code_format, template_fields
 from wsms_hil._bench.fields import (
     Count,
     Duration,
@@ -21,6 +22,9 @@ from wsms_hil._bench.fields import (
     parse_text,
     refuse_all,
 )
+
+if TYPE_CHECKING:
+    from wsms_hil._bench.end import Shifter
 
 _MAX_COMMAND_LENGTH = 200
 _NAMED_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "none": ""}
@@ -90,15 +94,20 @@ class Profile(Section):
         """The fields that one of the commands fills."""
         return frozenset(template_fields(getattr(self, command) or "", (*_FIELDS[command], "board")))
 
+    @property
+    def names_boards(self) -> bool:
+        """Whether commands say which of a port's boards they are for."""
+        return any("board" in self.fields_of(command) for command in self.commands())
+
     def commands(self) -> list[str]:
         return [command for command in _FIELDS if getattr(self, command) is not None]
 
-    def dialect(self, states: int, settings: tuple[float, ...] | None) -> Dialect:
-        """The wire format for a shifter, given its table's settings. Raises ValueError if they conflict."""
+    def dialect(self, shifter: "Shifter | None") -> Dialect:
+        """The wire format for a shifter, or for horns. Raises ValueError if they conflict."""
         packing = self.packing and Packing(
             self.packing.bits, self.packing.form == "bytes", self.packing.order
         )
-        values = self._values(states, settings)
+        values = self._values(shifter)
         return Dialect(
             values=values,
             packing=packing,
@@ -108,9 +117,10 @@ class Profile(Section):
             ),
         )
 
-    def _values(self, states: int, settings: tuple[float, ...] | None) -> tuple[float, ...]:
-        if states == 1:
+    def _values(self, shifter: "Shifter | None") -> tuple[float, ...]:
+        if shifter is None:
             return (0,)
+        states = len(shifter.states)
         if self.code_table is not None:
             if len(self.code_table) != states:
                 raise ValueError(f"code_table has {len(self.code_table)} entries for {states} states")
@@ -119,8 +129,8 @@ class Profile(Section):
             return tuple(np.linspace(*self.full_scale_v, states).tolist())
         if self.unit == "code":
             return tuple(range(states))
-        if settings is not None:
-            return settings
+        if shifter.settings is not None:
+            return (self.unit == "volts" and shifter.volts) or shifter.settings
         if self.unit == "degrees":
             return tuple(360 * code / states for code in range(states))
         raise ValueError(f"unit: {self.unit} needs a shifter table, a code_table or a full_scale")

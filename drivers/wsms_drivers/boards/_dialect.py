@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from wsms_drivers._lines import ENCODING
 from wsms_drivers.boards._packing import BitOrder, pack, unpack
 
-ENCODING = "latin-1"
 _NUMBER_FORMAT = re.compile(r"\+?#?0?([1-9][0-9]?)?([dxXbo]|(\.[0-9])?[fg])")
 _INDEX_FORMAT = re.compile(r"(0?[1-9])?[dxX]?|c")
 _BASES = {"d": 10, "x": 16, "X": 16, "b": 2, "o": 8}
@@ -52,6 +52,16 @@ class Packing:
 
 
 @dataclass(frozen=True)
+class Placement:
+    """How one subarray is addressed on its port. The numbers are the board's own."""
+
+    board: int
+    first_chain: int
+    outputs: tuple[int, ...]
+    """The output that drives each element."""
+
+
+@dataclass(frozen=True)
 class Dialect:
     """A board's command templates, and the value that stands for each code."""
 
@@ -71,6 +81,11 @@ class Dialect:
     packing: Packing | None = None
     first_index: int = 0
     echo: bool = False
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether commands and replies are bytes that do not make lines."""
+        return not self.terminator or (self.packing is not None and self.packing.raw)
 
     @cached_property
     def words(self) -> tuple[str, ...]:
