@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsms_hil.core._channel import kronecker_channel, kronecker_sum, strongest_paths
+from wsms_hil.core._channel import KroneckerChannel, kronecker_channel, kronecker_sum, strongest_paths
 from wsms_hil.core._geometry import Scene
 from wsms_hil.core._rate import column_space, water_fill
 from wsms_hil.core._types import Complexes, Reals
@@ -31,24 +31,37 @@ class Beamformer(DigitalStage):
     C_A: Complexes
 
 
+@dataclass(frozen=True)
+class Beams:
+    """One subarray's chains, aimed at the paths."""
+
+    weights: Complexes  # elements x chains, as the shifters apply them
+    mix: Complexes  # chains x beams: weights @ mix is orthonormal
+    passed: Complexes  # paths x beams: how much of each path those orthonormal beams pass
+
+
+def aim(channel: KroneckerChannel, tx_chains: int, rx_chains: int) -> tuple[Beams, Beams]:
+    def beams(steering: Complexes, chains: int) -> Beams:
+        weights = steering[strongest_paths(channel.alpha, chains)].conj().T
+        basis, mix = column_space(weights)
+        return Beams(weights, mix, steering @ basis)
+
+    return beams(channel.tx_steering, tx_chains), beams(channel.rx_steering, rx_chains)
+
+
 def closed_form(scene: Scene, tx_chains: int, rx_chains: int, power_w: float, noise_w: float) -> Beamformer:
     """Algorithm 1 on the Kronecker model, for so many chains a subarray.
 
     With a chain for each path this reaches the capacity. Only a chains x chains core is decomposed.
     """
     channel = kronecker_channel(scene)
-    tx_beams = channel.tx_steering[strongest_paths(channel.alpha, tx_chains)].conj().T
-    rx_beams = channel.rx_steering[strongest_paths(channel.alpha, rx_chains)].T
-    (tx_basis, tx_mix), (rx_basis, rx_mix) = column_space(tx_beams), column_space(rx_beams)
-    core = kronecker_sum(
-        channel.alpha, channel.G, channel.rx_steering @ rx_basis.conj(), channel.tx_steering @ tx_basis
-    )
-    stage = _diagonalise(core, power_w / noise_w)
+    tx, rx = aim(channel, tx_chains, rx_chains)
+    stage = _diagonalise(kronecker_sum(channel.alpha, channel.G, rx.passed, tx.passed), power_w / noise_w)
     return Beamformer(
-        P_A=block_diagonal(tx_beams, scene.tx.subarray_count),
-        C_A=block_diagonal(rx_beams, scene.rx.subarray_count),
-        P_D=_mix_each_subarray(tx_mix, stage.P_D),
-        C_D=_mix_each_subarray(rx_mix, stage.C_D),
+        P_A=block_diagonal(tx.weights, scene.tx.subarray_count),
+        C_A=block_diagonal(rx.weights.conj(), scene.rx.subarray_count),
+        P_D=_mix_each_subarray(tx.mix, stage.P_D),
+        C_D=_mix_each_subarray(rx.mix.conj(), stage.C_D),
         rate=stage.rate,
         singular_values=stage.singular_values,
     )
@@ -71,6 +84,15 @@ def digital_stage(
     tx_mix, rx_mix = _whitener(tx_gram, floor), _whitener(rx_gram, floor)
     stage = _diagonalise(rx_mix.conj().T @ h_eff @ tx_mix, power_w / noise_w)
     return DigitalStage(tx_mix @ stage.P_D, rx_mix @ stage.C_D, stage.rate, stage.singular_values)
+
+
+def rate_with_weights(
+    h_eff: Complexes, tx_weights: Complexes, rx_weights: Complexes, power_w: float, noise_w: float
+) -> float:
+    """The rate of the best digital stage behind weights (subarrays x chains x elements) that gave h_eff."""
+    tx_gram = block_diagonal(tx_weights.conj() @ tx_weights.swapaxes(1, 2), len(tx_weights))
+    rx_gram = block_diagonal(rx_weights @ rx_weights.conj().swapaxes(1, 2), len(rx_weights))
+    return digital_stage(h_eff, tx_gram, rx_gram, power_w, noise_w).rate
 
 
 def block_diagonal(blocks: Complexes, count: int) -> Complexes:

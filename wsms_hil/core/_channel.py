@@ -26,6 +26,12 @@ class KroneckerChannel:
         """The whole matrix, which no solver here needs."""
         return kronecker_sum(self.alpha, self.G, self.rx_steering, self.tx_steering)
 
+    def between(self, tx_weights: Complexes, rx_weights: Complexes) -> Complexes:
+        """H_eff, for weights (subarrays x chains x elements) as the shifters apply them."""
+        tx_gain = np.moveaxis(tx_weights @ self.tx_steering.T, -1, 0)[:, None]
+        rx_gain = np.moveaxis(rx_weights @ self.rx_steering.T, -1, 0)[:, :, None]
+        return chain_to_chain(self.alpha[:, None, None] * self.G, tx_gain, rx_gain)
+
 
 @dataclass(frozen=True)
 class PairChannel:
@@ -42,13 +48,18 @@ class PairChannel:
         """H_eff, for weights (subarrays x chains x elements) as the shifters apply them."""
         tx_gain = np.einsum("prsm,scm->prsc", self.tx_steering, tx_weights)
         rx_gain = np.einsum("prsm,rcm->prsc", self.rx_steering, rx_weights)
-        h_eff: Complexes = np.einsum("prsa,prsb->rasb", self.gain[..., None] * rx_gain, tx_gain)
-        return h_eff.reshape(h_eff.shape[0] * h_eff.shape[1], -1)
+        return chain_to_chain(self.gain, tx_gain, rx_gain)
+
+
+def chain_to_chain(gain: Complexes, tx_gain: Complexes, rx_gain: Complexes) -> Complexes:
+    """H_eff from each path's gain (paths x rx x tx subarrays) and each beam's along it (... x chains)."""
+    h_eff: Complexes = np.einsum("prsa,prsb->rasb", gain[..., None] * rx_gain, tx_gain)
+    return h_eff.reshape(h_eff.shape[0] * h_eff.shape[1], -1)
 
 
 def steering(array: Array, direction: Reals, wavelength_m: float) -> Complexes:
     """A subarray's response (..., elements) to directions (..., 2)."""
-    return np.exp(2j * np.pi / wavelength_m * (direction @ array.element_offsets_m.T))
+    return _phasor(-(direction @ array.element_offsets_m.T), wavelength_m)
 
 
 def central_rays(scene: Scene) -> list[Ray]:
@@ -68,9 +79,9 @@ def kronecker_channel(scene: Scene) -> KroneckerChannel:
 
 def phase_matrices(scene: Scene, rays: list[Ray], tx_offsets_m: Reals, rx_offsets_m: Reals) -> Complexes:
     """Each path's G, relative to its central ray: (..., paths, rx, tx) for offsets (..., points, 2)."""
-    lengths_m = path_lengths_m(scene, *_all_pairs(scene, tx_offsets_m, rx_offsets_m))
+    lengths_m = path_lengths_m(scene, *all_pairs(scene, tx_offsets_m, rx_offsets_m))
     extra_m = np.stack([length - ray.length_m for length, ray in zip(lengths_m, rays, strict=True)], axis=-3)
-    return np.exp(-2j * np.pi / scene.wavelength_m * extra_m)
+    return _phasor(extra_m, scene.wavelength_m)
 
 
 def kronecker_sum(alpha: Complexes, G: Complexes, rx_vectors: Complexes, tx_vectors: Complexes) -> Complexes:
@@ -83,7 +94,7 @@ def kronecker_sum(alpha: Complexes, G: Complexes, rx_vectors: Complexes, tx_vect
 
 
 def pair_channel(scene: Scene) -> PairChannel:
-    rays = list(trace(scene, *_all_pairs(scene, scene.tx.subarray_offsets_m, scene.rx.subarray_offsets_m)))
+    rays = list(trace(scene, *all_pairs(scene, scene.tx.subarray_offsets_m, scene.rx.subarray_offsets_m)))
     tx_direction = np.array([np.stack(ray.tx_direction[::2], axis=-1) for ray in rays])
     rx_direction = np.array([np.stack(ray.rx_direction[::2], axis=-1) for ray in rays])
     return PairChannel(
@@ -98,7 +109,7 @@ def pair_channel(scene: Scene) -> PairChannel:
 
 def element_channel(scene: Scene) -> Complexes:
     """The exact channel, rx antennas x tx antennas: a spherical wave between every two elements."""
-    rays = trace(scene, *_all_pairs(scene, scene.tx.antenna_offsets_m, scene.rx.antenna_offsets_m))
+    rays = trace(scene, *all_pairs(scene, scene.tx.antenna_offsets_m, scene.rx.antenna_offsets_m))
     return np.asarray(sum(ray.gain for ray in rays))
 
 
@@ -114,7 +125,12 @@ def strongest_paths(alpha: Complexes, chains: int) -> Indices:
     return np.array([chosen[chain % len(chosen)] for chain in range(chains)])
 
 
-def _all_pairs(scene: Scene, tx_offsets_m: Reals, rx_offsets_m: Reals) -> tuple[Vector, Vector]:
+def _phasor(delay_m: Reals, wavelength_m: float) -> Complexes:
+    return np.asarray(np.exp(-2j * np.pi / wavelength_m * delay_m))
+
+
+def all_pairs(scene: Scene, tx_offsets_m: Reals, rx_offsets_m: Reals) -> tuple[Vector, Vector]:
+    """The points at these offsets, shaped to broadcast to (..., rx, tx)."""
     tx, rx = tx_offsets_m[..., None, :, :], rx_offsets_m[..., :, None, :]
     return (
         (tx[..., 0], 0.0, tx[..., 1] + scene.tx.height_m),

@@ -70,7 +70,7 @@ class Array:
         if not self.roll_rad:
             return offsets_m
         cos, sin = math.cos(self.roll_rad), math.sin(self.roll_rad)
-        return offsets_m @ np.array([[cos, sin], [-sin, cos]])
+        return np.asarray(offsets_m @ np.array([[cos, sin], [-sin, cos]]))
 
 
 @dataclass(frozen=True)
@@ -143,4 +143,4 @@ def reflector_from_directions(
 def _ray(direction: Reals | tuple[float, float], facing: float) -> Reals:
     along_x, along_z = direction
     ray = np.array([along_x, facing * math.sqrt(max(0.0, 1 - along_x**2 - along_z**2)), along_z])
-    return ray / float(np.linalg.norm(ray))
+    return np.asarray(ray / np.linalg.norm(ray))

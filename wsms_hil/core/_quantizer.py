@@ -9,6 +9,9 @@ import numpy as np
 
 from wsms_hil.core._types import Complexes, Indices
 
+_STATES_AT_ONCE = 2**16
+_TRIES_AT_A_COMMON_TABLE = 4
+
 
 def best_codes(response: Complexes, steering: Complexes) -> Indices:
     """The codes (..., M) that maximise |sum_m steering[m] * response[m, code[m]]|, exactly.
@@ -16,10 +19,14 @@ def best_codes(response: Complexes, steering: Complexes) -> Indices:
     `response` is (..., M, K) and `steering` is (..., M); they broadcast. Each chain costs O(MK log MK).
     """
     response, steering = _broadcast(response, steering)
-    codes = np.empty(steering.shape, np.intp)
-    for chain in np.ndindex(steering.shape[:-1]):
-        codes[chain] = _farthest_corner(response[chain] * steering[chain][:, None])
-    return codes
+    elements, states = response.shape[-2:]
+    chains = response.reshape(-1, elements, states), steering.reshape(-1, elements, 1)
+    codes = np.empty(chains[0].shape[:2], np.intp)
+    step = max(1, _STATES_AT_ONCE // (elements * states))
+    for start in range(0, len(codes), step):
+        some = slice(start, start + step)
+        codes[some] = _farthest_corners(chains[0][some] * chains[1][some])
+    return codes.reshape(steering.shape)
 
 
 def rounded_codes(response: Complexes, steering: Complexes) -> Indices:
@@ -38,33 +45,39 @@ def _broadcast(response: Complexes, steering: Complexes) -> tuple[Complexes, Com
     return np.broadcast_to(response, (*shape, response.shape[-1])), np.broadcast_to(steering, shape)
 
 
-def _farthest_corner(states: Complexes) -> Indices:
-    corners = _hulls(states)
-    points = np.take_along_axis(states, corners, axis=1)
-    edges = (np.roll(points, -1, axis=1) - points).ravel()
-    walk = edges[np.argsort(np.angle(edges))].cumsum()
+def _farthest_corners(states: Complexes) -> Indices:
+    """For states (chains x elements x K)."""
+    chains, elements, count = states.shape
+    corners = _hulls(states.reshape(-1, count)).reshape(chains, elements, -1)
+    points = np.take_along_axis(states, corners, axis=2)
+    edges = (np.roll(points, -1, axis=2) - points).reshape(chains, -1)
+    walk = np.take_along_axis(edges, np.argsort(np.angle(edges)), axis=1).cumsum(axis=1)
     # The walk has the hull's shape. Its place follows from how far the sum reaches along each axis.
-    walk += points.real.max(axis=1).sum() - walk.real.max()
-    walk += 1j * (points.imag.max(axis=1).sum() - walk.imag.max())
-    farthest = walk[np.argmax(walk.real**2 + walk.imag**2)]
+    for ours, theirs in ((walk.real, points.real), (walk.imag, points.imag)):
+        ours += (theirs.max(axis=2).sum(axis=1) - ours.max(axis=1))[:, None]
+    farthest = walk[np.arange(chains), (walk.real**2 + walk.imag**2).argmax(axis=1)]
     # At the best sum, each element is as far as it can go along that sum's direction.
-    best = (points * farthest.conjugate()).real.argmax(axis=1)
-    codes: Indices = corners[np.arange(len(best)), best]
-    return codes
+    best = (points * farthest.conj()[:, None, None]).real.argmax(axis=2)
+    return np.take_along_axis(corners, best[..., None], axis=2)[..., 0]
 
 
 def _hulls(states: Complexes) -> Indices:
-    """Each element's hull, anticlockwise, padded with its last corner."""
-    # Most elements have one table times a gain of their own, and so one hull.
+    """Each row's hull, anticlockwise, padded with its last corner."""
     powers = (states.real**2 + states.imag**2).sum(axis=1)
-    table = states[np.argsort(powers)[len(states) // 2]]
-    gains = states @ table.conj() / (np.vdot(table, table).real or 1.0)
-    alike = np.abs(states - gains[:, None] * table).max(axis=1) ** 2 <= 1e-26 * powers
-    common = _hull(table)
-    own = {element: _hull(states[element]) for element in np.flatnonzero(~alike)}
-    corners = np.empty((len(states), max(map(len, [common, *own.values()]))), np.intp)
-    for rows, hull in [(alike, common), *own.items()]:
-        corners[rows] = hull + hull[-1:] * (corners.shape[1] - len(hull))
+    groups: list[tuple[Indices, list[int]]] = []
+    rest = np.arange(len(states))
+    # Most elements have one table times a gain of their own, and so one hull. A try may hit a bad one.
+    for _ in range(_TRIES_AT_A_COMMON_TABLE):
+        if rest.size:
+            rows, table = states[rest], states[rest[len(rest) // 2]]
+            gains = rows @ table.conj() / (np.vdot(table, table).real or 1.0)
+            alike = np.abs(rows - gains[:, None] * table).max(axis=1) ** 2 <= 1e-26 * powers[rest]
+            groups.append((rest[alike], _hull(table)))
+            rest = rest[~alike]
+    groups += [(row, _hull(states[row[0]])) for row in rest[:, None]]
+    corners = np.empty((len(states), max(len(hull) for _, hull in groups)), np.intp)
+    for members, hull in groups:
+        corners[members] = hull + hull[-1:] * (corners.shape[1] - len(hull))
     return corners
 
 

@@ -23,6 +23,11 @@ def water_filled_rate(snr: Reals) -> Reals:
     return rate
 
 
+def squared_singular_values(matrices: Complexes) -> Reals:
+    """In half the time of an SVD, but exact only to 1e-16 of the largest, which no rate notices."""
+    return np.asarray(np.linalg.eigvalsh(matrices @ matrices.conj().swapaxes(-1, -2)), float)
+
+
 def capacity(channel: Complexes, power_w: float, noise_w: float) -> float:
     """The fully digital bound."""
     return float(water_filled_rate(power_w / noise_w * np.linalg.svd(channel, compute_uv=False) ** 2))

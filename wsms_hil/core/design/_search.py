@@ -1,0 +1,129 @@
+"""Choosing the arrays: the paper's DLR, its exhaustive benchmark, and a search of every shape."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from wsms_hil.core._types import Reals
+from wsms_hil.core.design._dlr import dlr_spacing_m
+from wsms_hil.core.design._family import Candidate, Family
+from wsms_hil.core.design._peaks import climb, highest, peaks
+from wsms_hil.core.design._problem import Layout, Problem
+from wsms_hil.core.design._room import Room
+
+Method: TypeAlias = Literal["best", "dlr", "exhaustive"]
+
+# The rate oscillates in the squared spacing, so samples are even in that, and counted by the cycle.
+_EXHAUSTIVE_SAMPLES_PER_CYCLE = 12
+_EXHAUSTIVE_SAMPLES = 32, 3000
+_ROUGH_SAMPLES_PER_CYCLE = 6
+_ROUGH_SAMPLES = 16, 128
+_PEAKS_TRIED = 3
+_FINALISTS = 4
+_FINALIST_SHARE = 0.98
+
+
+def choose_arrays(
+    problem: Problem, method: Method, on_step: Callable[[int, int], None] = lambda done, total: None
+) -> list[Candidate]:
+    """The best candidate for each number of subarrays that fits, the best of all first."""
+    single = dlr_candidate if method == "dlr" else exhaustive_candidate
+    # `best` starts from the exhaustive search, so it can never fall below it.
+    steps = [(single, layout) for layout in problem.near_square_layouts()]
+    shapes = list(problem.all_layouts()) if method == "best" else []
+    found: list[Candidate] = []
+    for done, (search, layout) in enumerate(steps):
+        on_step(done, len(steps) + len(shapes))
+        found += filter(None, [search(Family(problem, layout))])
+    for done, layout in enumerate(shapes, len(steps)):
+        on_step(done, len(steps) + len(shapes))
+        found += _rough_candidates(Family(problem, layout))
+    if method == "best" and found:
+        found += _refined(problem, _ranked(found))
+    best_by_count = {each.layout.subarray_count: each for each in reversed(_ranked(found))}
+    return _ranked(best_by_count.values())
+
+
+def least_aperture_m(problem: Problem, method: Method) -> float:
+    """The aperture of the most compact array that the method tries."""
+    layouts = [*problem.near_square_layouts(), *(problem.all_layouts() if method == "best" else ())]
+    return min(math.hypot(*room.size_m(room.least_m)) for room in (Room(problem, each) for each in layouts))
+
+
+def dlr_candidate(family: Family) -> Candidate | None:
+    """Algorithm 2 for one k."""
+    range_m = family.room.single_spacing_range_m()
+    if range_m is None:
+        return None
+    spacing_m = dlr_spacing_m(family.layout.subarrays, range_m, family.wavelength_m, family.chances)
+    return family.candidate(np.full(2, spacing_m))
+
+
+def exhaustive_candidate(family: Family) -> Candidate | None:
+    """The single spacing with the highest rate."""
+    range_m = family.room.single_spacing_range_m()
+    if range_m is None:
+        return None
+    step_m2 = family.cycle_m2 / max(1, (family.room.gaps**2).sum()) / _EXHAUSTIVE_SAMPLES_PER_CYCLE
+    samples_m2 = _even_samples(range_m[0] ** 2, range_m[1] ** 2, step_m2, *_EXHAUSTIVE_SAMPLES)
+    best_m2 = highest(lambda m2: family.rates(np.sqrt(m2)[:, None] * [1, 1]), samples_m2, 3, 5)
+    return family.candidate(np.full(2, math.sqrt(best_m2)))
+
+
+def _rough_candidates(family: Family) -> list[Candidate]:
+    """The highest peaks of the estimated rate over both spacings."""
+    room = family.room
+    if not room.fits(room.least_m):
+        return []
+    along_x, along_z = (_axis_samples_m(family, axis) for axis in (0, 1))
+    spacings_m = np.stack(np.meshgrid(along_x, along_z, indexing="ij"), axis=-1)
+    rough = np.where(room.fits(spacings_m), family.rough_rates(along_x, along_z), -np.inf)
+    return [family.candidate(spacings_m[x, z]) for x, z in peaks(rough)[:_PEAKS_TRIED]]
+
+
+def _axis_samples_m(family: Family, axis: int) -> Reals:
+    """Even in the square of the array's side, so that the samples reach the aperture's rim all round."""
+    room, gaps = family.room, family.room.gaps[axis]
+    if not gaps:
+        return room.least_m[[axis]]
+    side_m = room.size_m(room.least_m)[axis]
+    longest_m = side_m + gaps * room.reach(room.least_m, np.eye(2)[axis])
+    fewest, most = _ROUGH_SAMPLES
+    step_m2 = family.cycle_m2 / _ROUGH_SAMPLES_PER_CYCLE
+    sides_m2 = _even_samples(side_m**2, longest_m**2, step_m2, fewest, max(most, 8 * gaps))
+    return np.asarray(room.least_m[axis] + (np.sqrt(sides_m2) - side_m) / gaps)
+
+
+def _even_samples(low: float, high: float, step: float, fewest: int, most: int) -> Reals:
+    """A range that would take more than `most` is cut short: the rate only repeats itself out there."""
+    high = min(high, low + most * step)
+    return np.linspace(low, high, max(fewest, math.ceil((high - low) / step)) if high > low else 1)
+
+
+def _refined(problem: Problem, ranked: list[Candidate]) -> Iterator[Candidate]:
+    """The leaders climbed on the true rate, and the winner again with its subarrays turned."""
+    leaders = [each for each in ranked[:_FINALISTS] if each.score >= _FINALIST_SHARE * ranked[0].score]
+    climbed = [top for each in leaders for top in _climbed(problem, each.layout, each.spacing_m)]
+    yield from climbed
+    winner = _ranked([ranked[0], *climbed])[0]
+    along_x, along_z = winner.layout.elements
+    if along_x != along_z:
+        yield from _climbed(problem, replace(winner.layout, elements=(along_z, along_x)), winner.spacing_m)
+
+
+def _climbed(problem: Problem, layout: Layout, spacing_m: tuple[float, float]) -> Iterator[Candidate]:
+    family = Family(problem, layout)
+    room = family.room
+    if room.fits(room.least_m):
+        start_m = room.pulled_in(np.array(spacing_m))
+        # Half of a rough sample, in metres of spacing.
+        step_m = family.cycle_m2 / _ROUGH_SAMPLES_PER_CYCLE / (4 * start_m * np.maximum(room.gaps, 1) ** 2)
+        step_m = np.minimum(step_m, start_m / 16) * (room.gaps > 0)
+        yield family.candidate(climb(family.rates, room.pulled_in, start_m, step_m, 4)[0])
+
+
+def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda each: (-each.score, each.aperture_m))
