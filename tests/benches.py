@@ -73,12 +73,12 @@ BENCHES = {
 BENCHES_ON_OUTSIDE_DATA = {
     "metal_table_measured_shifter": {
         **_METAL_TABLE,
-        **both_ends(shifter={"bits": None, **_MEASURED_SHIFTER}),
+        **both_ends(shifter={"bits": None, "direction": None, **_MEASURED_SHIFTER}),
         "simulation": {"shifter": _MEASURED_SHIFTER},
     },
     "real_input": {
         "link": {"height": "0.3 m", "ground": "concrete", "polarization": "horizontal", "gas": "0 dB/km"},
-        **both_ends(shifter={"bits": None, **_MEASURED_SHIFTER}),
+        **both_ends(shifter={"bits": None, "direction": None, **_MEASURED_SHIFTER}),
         "simulation": {
             "shifter": _MEASURED_SHIFTER,
             "element_offsets": str(DATA / "array32_qca_60g" / "hardware_phaseoffset.mat"),
