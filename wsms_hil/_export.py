@@ -63,7 +63,7 @@ def _mat(arrays: dict[str, NDArray[Any]]) -> bytes:
     from scipy.io import savemat
 
     buffer = io.BytesIO()
-    savemat(buffer, arrays, do_compression=True)
+    savemat(buffer, arrays, do_compression=True)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -146,14 +146,13 @@ def _survive_narrow_encodings() -> None:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Clean up after a kill or a closed terminal as after Ctrl-C. A signal ignored by nohup stays so."""
-    names = ("SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in numbers:
-        signal.signal(number, signal.default_int_handler)
-    try:
+    """Clean up after a kill or a closed terminal as after Ctrl-C."""
+    names = ["SIGINT", "SIGTERM", "SIGBREAK"]
+    # nohup asks for a hang-up to be ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        names.append("SIGHUP")
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+                undo.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)

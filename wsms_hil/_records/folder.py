@@ -2,9 +2,11 @@
 
 import itertools
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import FileLock, Timeout
 
 from wsms_hil._errors import InputError
 from wsms_hil._records import journal, kept_bench, manifest, results
@@ -36,14 +38,21 @@ def make(folder: Path) -> Path:
     return folder
 
 
-def lock(folder: Path) -> BaseFileLock:
-    """Take the folder. The system frees it if this process is killed."""
-    held = FileLock(folder / _LOCK_NAME, thread_local=False)
+@contextmanager
+def taken(folder: Path) -> Iterator[None]:
+    """Hold a folder whose run has not finished. The system frees it if this process is killed."""
+    # Once before, so as not to touch a finished run at all; once after, in case it has just finished.
+    _refuse_finished(folder)
+    lock = FileLock(folder / _LOCK_NAME, thread_local=False)
     try:
-        held.acquire(timeout=0)
+        lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"{folder}: another wsms-hil is still working in this folder") from None
-    return held
+    try:
+        _refuse_finished(folder)
+        yield
+    finally:
+        lock.release()
 
 
 def was_claimed(folder: Path) -> bool:
@@ -61,11 +70,7 @@ def clear_for_new_run(folder: Path) -> None:
                 )
         return
     earlier = manifest.read_manifest(folder)
-    refuse_finished(folder, earlier)
-    instrument_left_changed = "instrument_settings" in earlier.notes and not earlier.notes.get(
-        "instrument_restored"
-    )
-    if journal.has_entries(folder) or instrument_left_changed:
+    if journal.has_entries(folder) or earlier.left_instrument_changed:
         raise InputError(
             f"{folder}: holds an interrupted run. Add --resume to go on with it, or choose another folder."
         )
@@ -76,8 +81,8 @@ def clear_for_new_run(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def refuse_finished(folder: Path, earlier: manifest.Manifest) -> None:
-    if earlier.state == "finished":
+def _refuse_finished(folder: Path) -> None:
+    if (folder / manifest.FILE_NAME).exists() and manifest.read_manifest(folder).state == "finished":
         raise InputError(
             f"{folder}: holds a finished run, which is never overwritten. Choose another folder."
         )

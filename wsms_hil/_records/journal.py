@@ -102,9 +102,10 @@ class Journal:
             self.size_bytes += len(frame)
 
     def close(self) -> None:
-        with self._lock, self._file:
+        with self._lock:
             if not self._file.closed:
-                os.fsync(self._file.fileno())
+                with self._file:
+                    os.fsync(self._file.fileno())
 
     def _write(self, frame: memoryview) -> None:
         while frame:

@@ -48,6 +48,12 @@ class Manifest(BaseModel):
     def resumable(self) -> bool:
         return self.kind in ("demo", "run", "calibrate", "measure")
 
+    @property
+    def left_instrument_changed(self) -> bool:
+        """Whether this record holds the only copy of an operator's settings."""
+        borrowed = "instrument_settings" in self.notes and not self.notes.get("simulated")
+        return borrowed and not self.notes.get("instrument_restored")
+
     def encode(self) -> bytes:
         return json.dumps(self.model_dump(), indent=1, default=datetime.isoformat).encode() + b"\n"
 

@@ -55,8 +55,7 @@ class Record:
         if bench is not None:
             kept_bench.store(self.folder, bench, manifest.bench_files)
         held.callback(self._free_reserve)
-        # Room set aside, so that a run which fills the disk can still say so.
-        (self.folder / _RESERVE_NAME).write_bytes(os.urandom(_RESERVE_BYTES))
+        self._set_reserve_aside()
         self._held = held.pop_all()
 
     @classmethod
@@ -67,7 +66,7 @@ class Record:
         path = folders.make_dated(kind) if folder is None else folders.make(Path(folder))
         manifest = Manifest(kind=kind, created=now(), seed=seed, versions=_versions())
         with ExitStack() as held:
-            held.callback(folders.lock(path).release)
+            held.enter_context(folders.taken(path))
             folders.clear_for_new_run(path)
             return cls(path, manifest, bench, held)
 
@@ -84,9 +83,8 @@ class Record:
         if not (path / FILE_NAME).exists():
             return cls.create(path, kind, bench, seed)
         with ExitStack() as held:
-            held.callback(folders.lock(path).release)
+            held.enter_context(folders.taken(path))
             manifest = read_manifest(path)
-            folders.refuse_finished(path, manifest)
             _refuse_other_work(path, manifest, kind, bench, seed)
             manifest.state, manifest.failure, manifest.ended = "running", None, None
             manifest.resumed.append(now())
@@ -200,6 +198,13 @@ class Record:
         except OSError:
             self._free_reserve()
             write_atomically(self.folder / FILE_NAME, manifest.encode())
+
+    def _set_reserve_aside(self) -> None:
+        """Take some room, so that a run which fills the disk can still say so."""
+        try:
+            (self.folder / _RESERVE_NAME).write_bytes(os.urandom(_RESERVE_BYTES))
+        except OSError:
+            self._free_reserve()
 
     def _free_reserve(self) -> None:
         (self.folder / _RESERVE_NAME).unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from wsms_hil._files.quantities import FREQUENCY, LENGTH, format_quantity
-from wsms_hil._report.subject import END_NAMES, Subject, counted, duration
+from wsms_hil._report.subject import END_NAMES, Subject, counted, duration, path_name
 
 Row = tuple[str, ...]
 
@@ -46,14 +46,14 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         note = "bit/s/Hz, unreferenced" if subject.value("referenced") is False else "bit/s/Hz"
         yield Tile("Measured rate", f"{measured:.2f}", note)
     if (ideal := subject.rate("ideal")) is not None:
-        yield Tile("Ideal rate", f"{ideal:.2f}", "bit/s/Hz, from the model")
+        yield Tile("Ideal rate", f"{ideal:.2f}", "bit/s/Hz, modelled")
     if "P_D" in subject.arrays:
         chains = min(len(subject.arrays[name]) for name in ("P_D", "C_D") if name in subject.arrays)
         yield Tile("Streams", str(subject.arrays["P_D"].shape[1]), f"of {chains} possible")
     if (uncertainty_deg := subject.number("phase_uncertainty_deg")) is not None:
         yield Tile("Phase uncertainty", f"{uncertainty_deg:.2f}°", "rms, of a shifter")
     if (ratio_db := subject.number("signal_to_noise_db")) is not None:
-        yield Tile("Signal to noise", f"{ratio_db:.1f} dB", "of a shifter in one reading")
+        yield Tile("Signal to noise", f"{ratio_db:.1f} dB", "of one shifter")
     if (readings := subject.number("readings")) is not None:
         seconds = subject.number("seconds")
         yield Tile("Readings", f"{readings:,.0f}", "" if seconds is None else f"in {duration(seconds)}")
@@ -67,13 +67,13 @@ def geometry(subject: Subject) -> Iterator[Row]:
     """Give what the line of sight says about where the arrays stand."""
     for key, label in (
         ("effective_spacing_m", "Effective spacing"),
-        ("orthogonal_spacing_m", "Spacing for orthogonal streams"),
+        ("orthogonal_spacing_m", "Orthogonal at a spacing of"),
     ):
         pairs = zip("xz", subject.value("geometry", key) or (), strict=False)
         if text := ", ".join(f"{metres * 1e3:.1f} mm along {axis}" for axis, metres in pairs if metres):
             yield label, text
     for key, label, form in (
-        ("orthogonal_distance_m", "Or distance for orthogonal streams", "{:.3f} m"),
+        ("orthogonal_distance_m", "Orthogonal at a distance of", "{:.3f} m"),
         ("roll_deg", "Roll between the ends", "{:+z.1f}°"),
         ("condition_number", "Condition number", "{:.3g}"),
     ):
@@ -87,14 +87,14 @@ def paths(subject: Subject) -> Iterator[Row]:
     """Give each path's strength, delay and direction."""
     alpha, delays_s = subject.arrays.get("alpha", ()), subject.arrays.get("delays_s")
     for path, gain in enumerate(alpha):
-        parts = [f"{20 * math.log10(abs(gain)):.1f} dB" if abs(gain) > 0 else "not seen"]
+        parts = [f"gain {20 * math.log10(abs(gain)):.1f} dB" if abs(gain) > 0 else "not seen"]
         if delays_s is not None and 0 < path < len(delays_s):
             parts.append(f"{(delays_s[path] - delays_s[0]) * 1e9:+.3f} ns")
         for end, directions in subject.of_ends("directions").items():
             if path < len(directions):
                 along_x, along_z = (math.degrees(math.asin(max(-1, min(1, u)))) for u in directions[path])
                 parts.append(f"at the {END_NAMES[end].lower()} {along_x:+z.1f}° in x, {along_z:+z.1f}° in z")
-        yield "Line of sight" if path == 0 else f"Path {path}", "; ".join(parts)
+        yield path_name(path), "; ".join(parts)
 
 
 def devices(subject: Subject) -> Iterator[Row]:

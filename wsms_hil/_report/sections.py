@@ -1,6 +1,6 @@
 """The plots that a page can have, in order. Each is left out where the run lacks its data."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from matplotlib.figure import Figure
@@ -20,17 +20,13 @@ class Section:
     problem: str | None = None
 
 
-def _nothing(subject: Subject) -> Iterator[facts.Row]:
-    yield from ()
-
-
 @dataclass(frozen=True)
 class _Topic:
     anchor: str
     title: str
-    caption: str
-    plot: Callable[[Subject], Iterable[Figure]]
-    table: Callable[[Subject], Iterable[facts.Row]] = _nothing
+    caption: str = ""
+    plot: Callable[[Subject], Iterable[Figure]] = lambda _: ()
+    table: Callable[[Subject], Iterable[facts.Row]] = lambda _: ()
 
 
 _TOPICS = (
@@ -38,8 +34,7 @@ _TOPICS = (
     _Topic(
         "rate",
         "Where the rate went",
-        "Ideal is the closed form on the model channel with perfect shifters. Measured comes from the "
-        "channel between the chains, as the instrument read it.",
+        "Ideal is the closed form on the model channel with perfect shifters. Measured comes from H_eff.",
         rates.waterfall,
     ),
     _Topic(
@@ -61,7 +56,6 @@ _TOPICS = (
         "Worked out from the weights that were set, for isotropic elements, and averaged over the "
         "subarrays. 0 dB is a perfect beam. Each chain should peak on its own path.",
         beams.patterns,
-        facts.paths,
     ),
     _Topic(
         "paths",
@@ -69,8 +63,9 @@ _TOPICS = (
         "From each transmit subarray (columns) to each receive subarray (rows), with the offsets and the "
         "path's gain taken out. A pattern in the difference is an error of spacing, distance or roll.",
         channel.path_matrices,
-        facts.geometry,
+        facts.paths,
     ),
+    _Topic("geometry", "What the line of sight says of the geometry", table=facts.geometry),
     _Topic(
         "modes",
         "Singular values",

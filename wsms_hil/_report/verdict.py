@@ -37,7 +37,7 @@ _STOPS = {
     "other": ("the run stopped", [_RESUME]),
 }
 _ONWARDS = {
-    "calibrate": "Measure the link: `wsms-hil measure BENCH --calibration RUN`, with this folder as RUN.",
+    "calibrate": "Measure the link: `wsms-hil measure BENCH --calibration RUN`.",
     "shifter": "Use these states in a bench file: `shifter: {table: PATH}`.",
 }
 
@@ -78,7 +78,7 @@ def judge(subject: Subject) -> Verdict:
 
 
 def _stopped(subject: Subject) -> Verdict:
-    notes, failure = subject.manifest.notes, subject.manifest.failure
+    failure = subject.manifest.failure
     why, actions = (
         "the run has not finished",
         [f"If it is no longer running: {_RESUME[0].lower()}{_RESUME[1:]}"],
@@ -89,7 +89,7 @@ def _stopped(subject: Subject) -> Verdict:
         detail = "" if failure.cause == "interrupted" else failure.message
     if not subject.manifest.resumable:
         actions = ["Run it again." if action.endswith(_RESUME[1:]) else action for action in actions]
-    if "instrument_settings" in notes and not notes.get("instrument_restored") and not subject.simulated:
+    if subject.manifest.left_instrument_changed:
         actions = [*actions, "The instrument's settings were not put back. `wsms-hil restore RUN` does that."]
     return Verdict("bad", f"No result: {why}", detail, actions, [])
 

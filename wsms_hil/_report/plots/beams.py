@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
+from wsms_hil._report.plots.sheet import Box, Scale, Sheet
 from wsms_hil._report.subject import END_NAMES, Subject, path_name
 from wsms_hil._scene import scene_of
 from wsms_hil.core import pair_channel
 
-_FLOOR_DB = -30
+_SCALE = Scale("magma", -30, 0, " dB")
+_TICKS = {0.25: "−30°", 0.5: "0°", 0.75: "30°"}
 _COLUMNS = 4
-_STEP_IN, _SIDE_IN = 2.33, 1.85
+_STEP_IN, _SIDE_IN = 2.28, 2.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,35 +76,29 @@ def beams_of(subject: Subject) -> Iterator[Beam]:
 
 
 def _skies(beams: list[Beam]) -> Figure:
-    figure = canvas.blank(_SIDE_IN + 0.8)
+    sheet = Sheet(_SIDE_IN + 0.55)
     for column, beam in enumerate(beams):
-        axes = canvas.place(figure, 0.6 + column * _STEP_IN, 0.5, _SIDE_IN, _SIDE_IN)
-        image = _sky(axes, beam)
-        axes.set(xlabel="angle along x", ylabel="" if column else "angle along z")
-    canvas.colour_bar(image, canvas.place(figure, 0.25 + len(beams) * _STEP_IN, 0.5, 0.12, _SIDE_IN), " dB")
-    return figure
+        box = Box(0.7 + column * _STEP_IN, 0.25, _SIDE_IN, _SIDE_IN)
+        _sky(sheet, box, beam)
+        for share, text in _TICKS.items():
+            sheet.label(box.at(share, -0.07), text)
+            if column == 0:
+                sheet.label(box.at(-0.04, share), text, ha="right")
+        sheet.label(box.at(0.97, -0.07), "x", style="italic")
+    sheet.label((0.55, 0.25 + 0.97 * _SIDE_IN), "z", style="italic")
+    sheet.colour_bar(box, _SCALE)
+    return sheet.figure
 
 
-def _sky(axes: Axes, beam: Beam) -> AxesImage:
+def _sky(sheet: Sheet, box: Box, beam: Beam) -> None:
     cosines = np.linspace(-1, 1, 129)
-    gain_db = beam.gain_db(cosines, cosines)
-    image = axes.imshow(gain_db.T, "magma", vmin=_FLOOR_DB, vmax=0, origin="lower", extent=(-1, 1, -1, 1))
-    rim = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
-    (outline,) = axes.fill(rim.real, rim.imag, fill=False, edgecolor=canvas.FAINT)
-    image.set_clip_path(outline)
-    for path, (along_x, along_z) in enumerate(beam.directions):
-        badge = {
-            "boxstyle": "circle,pad=0.15",
-            "facecolor": "white",
-            "edgecolor": canvas.INK,
-            "linewidth": 0.6,
-        }
-        axes.text(along_x, along_z, str(path), ha="center", va="center", size=7, bbox=badge)
-    ticks, labels = (-1, -0.5, 0, 0.5, 1), ("−90°", "−30°", "0°", "30°", "90°")
-    axes.set_xticks(ticks, labels)
-    axes.set_yticks(ticks, labels)
-    axes.set(title=f"{END_NAMES[beam.end]}, chain {beam.chain}", xlim=(-1, 1), ylim=(-1, 1), frame_on=False)
-    return image
+    image = sheet.picture(box, beam.gain_db(cosines, cosines), _SCALE)
+    image.set_clip_path(Circle(box.at(0.5, 0.5), _SIDE_IN / 2, transform=sheet.axes.transData))
+    sheet.rule(box, list(_TICKS), list(_TICKS), color="white", alpha=0.3, linewidth=0.6)
+    sheet.title(box, f"{END_NAMES[beam.end]}, chain {beam.chain}")
+    badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": canvas.INK, "linewidth": 0.6}
+    for path, direction in enumerate(beam.directions):
+        sheet.label(box.at(*(direction + 1) / 2), str(path), size=7, color=canvas.INK, bbox=badge)
 
 
 def _cuts(beams: list[Beam]) -> Figure:
@@ -134,6 +129,6 @@ def _cuts(beams: list[Beam]) -> Figure:
                 ha="right" if path else "left",
             )
         chart.set(title=f"{END_NAMES[end]}: cut along z", xlabel="degrees above the horizontal", ylabel="dB")
-        chart.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 5), xticks=range(-90, 91, 30))
+        chart.set(xlim=(-90, 90), ylim=(_SCALE.low, 5), xticks=range(-90, 91, 30))
         chart.legend(loc="upper right")
     return figure

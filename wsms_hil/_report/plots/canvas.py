@@ -17,7 +17,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
@@ -26,7 +25,6 @@ INK, GREY, FAINT = "#1c2530", "#66717f", "#e3e7ec"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
 COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9")
-PHASE = {"cmap": "twilight_shifted", "vmin": -180, "vmax": 180}
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -91,34 +89,12 @@ def whole_ticks(chart: Axes) -> None:
     chart.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1, steps=[1, 2, 4, 5, 10]))
 
 
-def colour_bar(image: AxesImage, axes: Axes, unit: str) -> None:
-    """Draw the scale of `image` on `axes`, at a fraction of the cost of matplotlib's own."""
-    low, high = image.get_clim()
-    axes.imshow(np.linspace(1, 0, 64)[:, None], image.get_cmap(), aspect="auto", extent=(0, 1, low, high))
-    axes.set_axis_off()
-    for value in (low, (low + high) / 2, high):
-        axes.text(1.5, value, signed(value, "zg") + unit, color=GREY, va="center")
-
-
 def signed(value: float, form: str) -> str:
     return format(value, form).replace("-", "−")
 
 
-def ink_on(image: AxesImage, value: float) -> str:
-    """Return the colour of text that can be read on the colour of `value`."""
-    red, green, blue, opacity = image.get_cmap()(image.norm(value))
-    return "white" if opacity and 0.3 * red + 0.59 * green + 0.11 * blue < 0.55 else INK
-
-
 def decibels(amplitude: ArrayLike) -> NDArray[np.float64]:
     return np.asarray(20 * np.log10(np.maximum(np.abs(amplitude), 1e-15)), np.float64)
-
-
-def round_limit(values: ArrayLike, least: float) -> float:
-    """Return a round number that nearly all of the values lie within, so that outliers set no scale."""
-    sizes = np.abs(np.asarray(values))
-    size = max(least, float(np.percentile(sizes[np.isfinite(sizes)], 97)) if np.isfinite(sizes).any() else 0)
-    return next((step for step in (0.5, 1, 2, 3, 5, 10, 20, 30, 45, 60, 90) if step >= size), 180)
 
 
 def inline_svg(figure: Figure, name: str) -> str:

@@ -1,19 +1,16 @@
 """The measured channel: each path's G, and the singular values."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
+from wsms_hil._report.plots.sheet import PHASE, Box, Scale, Sheet, about_zero
 from wsms_hil._report.subject import Subject, path_name
 
 _SIDE_IN = 1.8
-_LEFTS_IN = (0.5, 2.5, 5.2, 7.9)
 _MOST_LABELS_ACROSS = 4
 _DEEPEST_DB = 60
 
@@ -29,69 +26,41 @@ def path_matrices(subject: Subject) -> Iterator[Figure]:
 
 
 def _path(title: str, measured: NDArray[np.complex128], predicted: NDArray[np.complex128] | None) -> Figure:
-    figure = canvas.blank(_SIDE_IN + 0.8)
-    figure.text(_LEFTS_IN[0] / canvas.WIDTH_IN, 0.93, title, weight="bold", size=10)
-    panels = {"Measured phase": (np.angle(measured, deg=True), canvas.PHASE, "°")}
+    panels = [("Measured phase", np.angle(measured, deg=True), PHASE)]
     if predicted is not None:
-        difference_deg = np.angle(measured * predicted.conj(), deg=True)
-        panels["Predicted phase"] = (np.angle(predicted, deg=True), canvas.PHASE, "°")
-        panels[f"Difference: {_rms(difference_deg):.1f}° rms"] = (
-            difference_deg,
-            _about_zero(difference_deg, 5),
-            "°",
-        )
+        error_deg = np.angle(measured * predicted.conj(), deg=True)
+        panels.append(("Predicted phase", np.angle(predicted, deg=True), PHASE))
+        panels.append((f"Difference: {_rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
     magnitude_db = canvas.decibels(measured)
-    panels["Measured magnitude"] = (magnitude_db, _about_zero(magnitude_db, 1), " dB")
-    lefts_in = _LEFTS_IN if predicted is not None else (_LEFTS_IN[0], 3.2)
-    for column, (left_in, (label, (values, scale, unit))) in enumerate(
-        zip(lefts_in, panels.items(), strict=True)
-    ):
-        axes = canvas.place(figure, left_in, 0.25, _SIDE_IN, _SIDE_IN)
-        image = _matrix(axes, values, scale, with_rows=column == 0)
-        axes.set_title(label)
-        if column or predicted is None:
-            canvas.colour_bar(
-                image, canvas.place(figure, left_in + _SIDE_IN + 0.08, 0.25, 0.12, _SIDE_IN), unit
-            )
-    return figure
+    panels.append(("Measured magnitude", magnitude_db, about_zero(magnitude_db, 1, " dB")))
+
+    sheet = Sheet(_SIDE_IN + 0.8)
+    box = Box(0.5, 0.25, _SIDE_IN, _SIDE_IN)
+    sheet.label(box.at(0, 1.23), title, ha="left", weight="bold", size=10, color=canvas.INK)
+    for row in _few(len(measured)):
+        sheet.label(box.at(-0.03, 1 - (row + 0.5) / len(measured)), f"rx{row}", ha="right", size=8)
+    for column, (label, values, scale) in enumerate(panels):
+        _matrix(sheet, box, values, scale)
+        sheet.title(box, label)
+        shares_next_bar = column == 0 and predicted is not None
+        if not shares_next_bar:
+            sheet.colour_bar(box, scale)
+        box = box._replace(left=box.left + _SIDE_IN + (0.2 if shares_next_bar else 0.9))
+    return sheet.figure
 
 
-def _matrix(axes: Axes, values: NDArray[np.float64], scale: dict[str, Any], *, with_rows: bool) -> AxesImage:
-    image = axes.imshow(values, aspect="auto", **scale)
-    axes.set_axis_off()
-    rows, columns = values.shape
-    small: dict[str, Any] = {"color": canvas.GREY, "size": 8}
-    for column in range(0, columns, -(-columns // 4)):
-        axes.annotate(
-            f"tx{column}",
-            (column, 0),
-            (0, -10),
-            ("data", "axes fraction"),
-            "offset points",
-            ha="center",
-            annotation_clip=False,
-            **small,
-        )
-    for row in range(0, rows * with_rows, -(-rows // 4)):
-        axes.text(-0.5 - 0.02 * columns, row, f"rx{row}", ha="right", va="center", **small)
-    if max(rows, columns) <= _MOST_LABELS_ACROSS:
-        form = "z.0f" if scale["vmax"] > 20 else "z.1f"
-        for (row, column), value in np.ndenumerate(values):
-            axes.text(
-                column,
-                row,
-                canvas.signed(value, form),
-                ha="center",
-                va="center",
-                size=8,
-                color=canvas.ink_on(image, value),
-            )
-    return image
+def _matrix(sheet: Sheet, box: Box, values: NDArray[np.float64], scale: Scale) -> None:
+    by_place = values[::-1].T
+    image = sheet.picture(box, by_place, scale)
+    for column in _few(len(by_place)):
+        sheet.label(box.at((column + 0.5) / len(by_place), -0.07), f"tx{column}", size=8)
+    if max(values.shape) <= _MOST_LABELS_ACROSS:
+        form = "z.0f" if scale.high > 20 else "z.1f"
+        sheet.numbers(box, image, lambda across, up: canvas.signed(by_place[across, up], form), size=8)
 
 
-def _about_zero(values: NDArray[np.float64], least: float) -> dict[str, Any]:
-    limit = canvas.round_limit(values, least)
-    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+def _few(count: int) -> range:
+    return range(0, count, -(-count // _MOST_LABELS_ACROSS))
 
 
 def _rms(values: NDArray[np.float64]) -> float:

@@ -49,7 +49,7 @@ def _unwrapped_deg(
     if like is not None and len(states) == 2:
         return _unwrapped_deg(like) + _unwrapped_deg(states * like.conj())
     phases = np.unwrap(np.angle(states))
-    return np.degrees(phases - phases[0])
+    return np.asarray(np.degrees(phases - phases[0]))
 
 
 def _from_file(subject: Subject) -> Figure:
