@@ -25,6 +25,9 @@ _PATTERNS = {"element_pattern": 1, "pattern_error": "5 deg"}
 _COUPLING = {"coupling": "-20 dB"}
 _CHAIN_DRIFT = {"chain_drift": "3 deg"}
 _SWITCHED = both_ends(routing={"switch": {"resource": "TCPIP::switch.invalid::5025::SOCKET"}})
+_PROFILE = {"identify": "*IDN?", "set_all": "SET {chain} {codes}", "get_all": "GET {chain}", "ok": "OK"}
+_TRAVEL = ["-200 mm", "0 mm"]
+_STAGE = {"port": "COM9", "x": {"axis": "X", "travel": _TRAVEL}, "z": {"axis": "Z", "travel": _TRAVEL}}
 
 BENCHES = {
     "standard": {},
@@ -53,6 +56,10 @@ BENCHES = {
     "switched": _SWITCHED,
     "realistic": {"simulation": {**_PATTERNS, **_COUPLING, **_CHAIN_DRIFT, "drift": "60 deg"}},
     "unlike_states": {"simulation": {"state_phase": "10 deg", "state_gain": "0.5 dB"}},
+    "text_boards": both_ends(boards={"driver": "text", "profile": {**_PROFILE, "enable": "EN {chain} {on}"}}),
+    "cannot_mute": both_ends(boards={"driver": "text", "profile": _PROFILE}),
+    "staged_horns": both_ends(**_HORNS, routing={"stage": _STAGE}),
+    "staged_subarray": {"rx": {"routing": {"stage": _STAGE}}},
     "manual": both_ends(routing="manual"),
     "receive_horns": {"rx": {**_HORNS, "routing": "manual"}},
     "transmit_horns": {"tx": {**_HORNS, "routing": "manual"}},

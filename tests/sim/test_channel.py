@@ -50,6 +50,20 @@ def test_a_wall_swaps_the_polarizations():
         assert off_wall == pytest.approx(bounce_over_direct(ground="concrete", polarization=on_ground))
 
 
+@pytest.mark.parametrize("polarization", ["vertical", "horizontal"])
+def test_a_wall_met_head_on(polarization):
+    wall = [{"point": [0, 90, 0], "normal": [0, 1, 0], "reflection": "metal"}]
+    ratio = bounce_over_direct(ground="none", gas="0 dB/km", reflectors=wall, polarization=polarization)
+    assert ratio == pytest.approx(60 / 120, rel=0.01)
+
+
+def test_coupling_is_at_its_stated_level_between_neighbours():
+    plain, coupled = (World(bench(name)).truth for name in ("standard", "coupling"))
+    assert np.abs(coupled.tx.coupling[0, [0, 1, 4, 2]]) == pytest.approx([1, 0.1, 0.1, 0.05])
+    rx, tx = (np.kron(np.eye(4), end.coupling) for end in (coupled.rx, coupled.tx))
+    assert relative_error(coupled.matrix, rx @ plain.matrix @ tx) < 1e-12
+
+
 def test_roughness_and_gas_take_their_known_losses():
     rough = bounce_over_direct(roughness="0.1 mm") / bounce_over_direct()
     assert 20 * np.log10(rough) == pytest.approx(-3.4, abs=0.05)

@@ -14,11 +14,13 @@ import pytest
 from tests.benches import bench, both_ends
 from wsms_drivers import Observer
 from wsms_hil._bench import StageSettings, SwitchSettings, load_bench, parse_bench
+from wsms_hil._bench.simulation import SimulationSettings, TrueShifter
 from wsms_hil._cli.simulate import simulated
 from wsms_hil._devices.boards import make_boards, make_stage
 from wsms_hil._devices.instruments import make_instrument, make_switch
 from wsms_hil._errors import InputError
 from wsms_hil.sim import World, simulate
+from wsms_hil.sim._fault_list import fault_kinds
 
 EXACT = {"signal_to_noise": "200 dB", "leakage": "none", "switch_phase": "0 deg", "switch_gain": "0 dB"}
 SMALL = both_ends(subarrays=[2, 1])
@@ -173,3 +175,12 @@ def test_the_verb_serves_until_it_is_stopped(tmp_path):
             server.terminate()
         assert server.stdout.read() == ""
     assert not is_listening(ready["instrument"])
+
+
+def test_the_manual_lists_every_key_and_every_kind_of_fault():
+    page = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
+    every_device = bench("staged_subarray", tx={"routing": {"switch": {}}})
+    words = {kind for kinds in fault_kinds(every_device).values() for kind in kinds}
+    for prefix, section in (("", SimulationSettings), ("shifter.", TrueShifter)):
+        words |= {prefix + (field.alias or name) for name, field in section.model_fields.items()}
+    assert [word for word in words - {"shifter"} if f"`{word}`" not in page] == []

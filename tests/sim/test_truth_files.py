@@ -72,6 +72,16 @@ def test_a_missing_or_damaged_file_is_named(tmp_path, key):
         World(bench(simulation={key: path}))
 
 
-def test_a_traced_channel_fixes_the_geometry():
-    with pytest.raises(InputError, match=r"simulation\.height: cannot be used with channel"):
-        bench(simulation={"channel": "traced.npz", "height": "1 m"}).require("shifters")
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"channel": "traced.npz", "height": "1 m"}, "height: cannot be used with channel"),
+        ({"shifter": {"table": "t.csv", "range": "90 deg"}}, "shifter.range: cannot be used with table"),
+        ({"height": "1 mm"}, "height: puts elements below the ground"),
+        ({"leakage": "60 dB"}, "leakage: must be below 0 dB"),
+        ({"reflectors": [{"point": [0, 1, 0], "normal": [0, 1, 0], "reflection": 1}]}, "one side"),
+    ],
+)
+def test_a_truth_that_cannot_be_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        bench(simulation=keys).require("shifters")

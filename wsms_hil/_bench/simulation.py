@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 Level = Annotated[Decibels | None, BeforeValidator(lambda value: None if is_off(value) else value)]
 Word = Annotated[Text, BeforeValidator(lambda value: normal_key(parse_text(value)))]
 
+_TABLE_FIXES = {"range_rad", "unevenness", "phase_error_rad", "ripple_db"}
+_CHANNEL_FIXES = {"height_m", "distance_m", "spacing_scale", "roll_rad", "reflectors"}
+
 
 class TrueShifter(Section):
     """How the table of states differs from its description."""
@@ -64,7 +67,7 @@ class SimulationSettings(Section):
     trigger: Flag = True
     usb_latency_s: Duration = Field(2e-3, alias="usb_latency", ge=0, le=1)
 
-    shifter: TrueShifter = TrueShifter()
+    shifter: TrueShifter = Field(default_factory=lambda: TrueShifter.model_validate({}))
     element_phase_rad: Angle = Field(math.radians(70), alias="element_phase", ge=0)
     element_gain_db: Decibels = Field(0.8, alias="element_gain", ge=0)
     element_offsets: FilePath | None = None
@@ -102,9 +105,21 @@ class SimulationSettings(Section):
         for key, level_db in (("leakage", self.leakage_db), ("coupling", self.coupling_db)):
             if level_db is not None and level_db >= 0:
                 yield (key,), "must be below 0 dB"
-        if self.channel is None:
-            return
-        geometry = {"height_m", "distance_m", "spacing_scale", "roll_rad", "reflectors"}
-        for name in sorted(geometry & self.model_fields_set):
-            key = type(self).model_fields[name].alias or name
-            yield (key,), "cannot be used with channel, whose file fixes the geometry"
+        link = bench.link
+        tx_m = (0.0, 0.0, self.height_m or link.tx_height_m)
+        rx_m = (0.0, self.distance_m or link.distance_m, self.height_m or link.rx_height_m)
+        for index, wall in enumerate(self.reflectors):
+            if wall.side_m(tx_m) * wall.side_m(rx_m) <= 0:
+                yield ("reflectors", index), "must have both ends on one side of it"
+        if self.height_m and link.ground and 2 * self.height_m <= max(bench.tx.size_m[1], bench.rx.size_m[1]):
+            yield ("height",), "puts elements below the ground"
+        if self.shifter.table is not None:
+            yield from _overruled(self.shifter, _TABLE_FIXES, "table", "shifter")
+        if self.channel is not None:
+            yield from _overruled(self, _CHANNEL_FIXES, "channel")
+
+
+def _overruled(section: Section, names: set[str], file_key: str, *above: str) -> Iterator[tuple[Key, str]]:
+    for name in sorted(names & section.model_fields_set):
+        key = type(section).model_fields[name].alias or name
+        yield (*above, key), f"cannot be used with {file_key}, whose file gives the truth"

@@ -43,7 +43,7 @@ class Channel:
             now_m = distances_m(self.rx_m[rx] + rx_shift_m, path.source_m(self.tx_m[tx] + tx_shift_m))
             turns = (frequency_hz * now_m - self.frequency_hz * before_m) / LIGHT_M_PER_S
             total += path.gain[rx, :, tx] * np.exp(-2j * np.pi * turns)
-        return total * (self.frequency_hz / frequency_hz)
+        return np.asarray(total * (self.frequency_hz / frequency_hz), complex)
 
     def centre_gains(self, path: Path) -> Complex:
         """The path's gain from the centre of each subarray to the centre of each other."""

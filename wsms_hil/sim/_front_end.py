@@ -33,8 +33,10 @@ class Feed:
     """How far a stage has left its subarray from the place that it was sent to."""
 
     def part(self, points: slice | NDArray[np.intp]) -> "Feed":
-        codes, gains, live = (a if len(a) == 1 else a[points] for a in (self.codes, self.gains, self.live))
-        return Feed(self.hardware, codes, gains, live, self.shift_m)
+        def rows(array: NDArray[Any]) -> NDArray[Any]:
+            return array if len(array) == 1 else array[points]
+
+        return Feed(self.hardware, rows(self.codes), rows(self.gains), rows(self.live), self.shift_m)
 
     def chain_weights(self) -> Complex:
         """Points x subarrays x chains x elements."""

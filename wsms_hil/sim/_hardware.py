@@ -124,7 +124,7 @@ def _true_table(bench: Bench, nominal: Complex, rng: np.random.Generator) -> Com
             np.abs(nominal) * 10 ** (ripple / np.ptp(ripple) * shifter.ripple_db / 20) * np.exp(1j * phase)
         )
     table = table / np.sqrt(np.mean(np.abs(table) ** 2))
-    return table.conj() if shifter.reversed else table
+    return np.asarray(table.conj() if shifter.reversed else table)
 
 
 def _true_phases(shifter: TrueShifter, nominal: Complex, rng: np.random.Generator) -> Real:

@@ -24,7 +24,7 @@ def capacity(channel: Complex, tx_analog: Complex, rx_analog: Complex, signal_to
     gains = np.linalg.svd(_basis(rx_analog).T @ channel @ _basis(tx_analog), compute_uv=False) ** 2
     gains = gains[gains > 0] * signal_to_noise
     levels = (1 + np.cumsum(1 / gains)) / np.arange(1, len(gains) + 1)
-    streams = max(1, np.count_nonzero(levels * gains > 1))
+    streams = max(1, int(np.count_nonzero(levels * gains > 1)))
     return float(np.log2(levels[streams - 1] * gains[:streams]).sum())
 
 

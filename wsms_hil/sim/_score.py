@@ -77,7 +77,7 @@ def _g_errors_deg(world: World, measured: Complex) -> list[float]:
 
 
 def _residual_deg(ratio: Complex) -> float:
-    phases = np.exp(1j * np.angle(ratio))
+    phases = np.exp(1j * np.angle(np.nan_to_num(ratio)))
     rows, _, columns = np.linalg.svd(phases)
     return _rms_deg(np.angle(phases * np.outer(rows[:, 0], columns[0]).conj()))
 
@@ -87,7 +87,8 @@ def _phase_error_deg(world: World, ends: tuple[EndView, ...], arrays: Arrays) ->
     for end in ends:
         if end.is_horns or f"response_{end.name}" not in arrays:
             continue
-        ratios = np.exp(1j * np.angle(arrays[f"response_{end.name}"] * end.embedded_response().conj()))
+        measured = np.nan_to_num(arrays[f"response_{end.name}"])
+        ratios = np.exp(1j * np.angle(measured * end.embedded_response().conj()))
         sound = np.ones(ratios.shape[:3], bool)
         for name, *place in world.truth.bad_elements:
             if name == end.name:

@@ -96,7 +96,8 @@ def simulate(
 def with_switch_where(bench: Bench, is_wanted: Callable[[End], bool]) -> Bench:
     """The bench with a switch as the routing of some ends."""
     ends = {"tx": bench.tx, "rx": bench.rx}
-    changes = {name: {"routing": {"switch": {}}} for name, end in ends.items() if is_wanted(end)}
+    switch: dict[str, object] = {"switch": {}}
+    changes = {name: {"routing": switch} for name, end in ends.items() if is_wanted(end)}
     return bench.with_changes(changes) if changes else bench
 
 

@@ -60,7 +60,9 @@ class Surface:
     def _polarization_shares(self, ray: Real, vertical: bool) -> tuple[float, float]:
         """How much passes as a wave whose electric, or magnetic, field lies across the plane of incidence."""
         reflected = ray - 2 * (ray @ self.normal) * self.normal
-        across = unit(np.cross(self.normal, ray))
+        across = np.cross(self.normal, ray)
+        # Head on, any plane through the ray is a plane of incidence.
+        across = unit(across if np.linalg.norm(across) > 1e-9 else np.cross(UP, ray))
         sent, received = _field(ray, vertical), _field(reflected, vertical)
         electric = (sent @ across) * (received @ across)
         magnetic = (sent @ np.cross(across, ray)) * (received @ np.cross(across, reflected))

@@ -102,7 +102,7 @@ class World:
         if overdriven.any():
             signal = np.where(overdriven, self._compressed(signal, _OVERDRIVEN_HEADROOM_DB), signal)
         self.faults.readings += len(readings)
-        return signal * self._gain
+        return np.asarray(signal * self._gain)
 
     def _compressed(self, signal: Complex, headroom_db: float) -> Complex:
         """A soft limiter, whose ceiling is this far above the reading of two focused chains."""
@@ -117,7 +117,7 @@ class World:
 
     def _with_noise(self, signal: Complex, bandwidth_hz: float) -> Complex:
         noise = self._noise_rng.normal(size=2 * len(signal)).view(complex)
-        return signal + noise * self.noise_rms(bandwidth_hz) / 2**0.5
+        return np.asarray(signal + noise * self.noise_rms(bandwidth_hz) / 2**0.5)
 
     def _mean_power(self, signal: Complex, bandwidth_hz: float, duration_s: float) -> Real:
         """A sweep averages one independent sample for each 1 / bandwidth that it lasts."""
