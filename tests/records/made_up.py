@@ -64,7 +64,6 @@ def link_results(bench):
         "signal_to_noise_db": 10.2,
         "bad_elements": [],
         "referenced": True,
-        "g_error_deg": [1.1] * len(alpha),
         "geometry": geometry_report(scene, arrays["G"][0]),
     }
     return summary, arrays

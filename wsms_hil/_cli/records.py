@@ -15,11 +15,11 @@ _run_argument = click.argument("folder", metavar="RUN", type=click.Path(path_typ
 @json_option
 def report(folder: Path, open_it: bool, as_json: bool) -> None:
     """Write report.html again, in the folder RUN. A run that failed or was killed has a report too."""
-    from wsms_hil._records import open_run, read_manifest
+    from wsms_hil._records import kept_bench, open_run, read_manifest
     from wsms_hil._report import write_report
 
     run, manifest = open_run(folder), read_manifest(folder)
-    bench = run.bench if run.finished and manifest.settings else None
+    bench = run.bench if (folder / kept_bench.FILE_NAME).exists() else None
     page = write_report(run.folder, manifest, run.arrays, bench)
     emit({"run": run.folder, "report": page, "warnings": run.warnings}, as_json)
     if open_it:

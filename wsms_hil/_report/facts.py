@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from wsms_hil._files.quantities import FREQUENCY, LENGTH, format_quantity
-from wsms_hil._report.subject import END_NAMES, Subject, counted, duration, path_name
+from wsms_hil._report.subject import END_NAMES, Subject, counted, duration
 
 Row = tuple[str, ...]
 
@@ -54,6 +54,10 @@ def tiles(subject: Subject) -> Iterator[Tile]:
         yield Tile("Phase uncertainty", f"{uncertainty_deg:.2f}°", "rms, of a shifter")
     if (ratio_db := subject.number("signal_to_noise_db")) is not None:
         yield Tile("Signal to noise", f"{ratio_db:.1f} dB", "of one shifter")
+    if (band_rate := subject.rate("band_mean")) is not None:
+        yield Tile("Across the band", f"{band_rate:.2f}", "bit/s/Hz, on average")
+    if (ratio_db := subject.number("band", "signal_to_noise_db")) is not None:
+        yield Tile("Signal to noise", f"{ratio_db:.1f} dB", "of one swept point")
     if (readings := subject.number("readings")) is not None:
         seconds = subject.number("seconds")
         yield Tile("Readings", f"{readings:,.0f}", "" if seconds is None else f"in {duration(seconds)}")
@@ -94,7 +98,7 @@ def paths(subject: Subject) -> Iterator[Row]:
             if path < len(directions):
                 along_x, along_z = (math.degrees(math.asin(max(-1, min(1, u)))) for u in directions[path])
                 parts.append(f"at the {END_NAMES[end].lower()} {along_x:+z.1f}° in x, {along_z:+z.1f}° in z")
-        yield path_name(path), "; ".join(parts)
+        yield subject.path_name(path), "; ".join(parts)
 
 
 def devices(subject: Subject) -> Iterator[Row]:
@@ -114,6 +118,8 @@ def provenance(subject: Subject) -> Iterator[Row]:
     yield from ((label, f"{at:%Y-%m-%d %H:%M:%S %z}") for label, at in times if at)
     if (seconds := subject.number("integration_seconds")) is not None:
         yield "Integration time", duration(seconds)
+    if source := subject.value("source"):
+        yield "Sweeps", str(source)
     if manifest.seed is not None:
         yield "Seed", str(manifest.seed)
     yield "Versions", ", ".join(f"{name} {version}" for name, version in manifest.versions.items())

@@ -33,7 +33,7 @@ def preload() -> None:
 
 def write_report(folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench | None) -> Path:
     """Write a run's page into its folder, and return the page's path."""
-    subject = Subject(folder, manifest, arrays, bench)
+    subject = Subject(manifest, arrays, bench)
     bench_file = folder / BENCH_NAME
     page = _template().render(
         manifest=manifest,

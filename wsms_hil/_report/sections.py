@@ -53,7 +53,7 @@ _TOPICS = (
     _Topic(
         "beams",
         "Beam patterns",
-        "Worked out from the weights that were set, for isotropic elements, and averaged over the "
+        "Worked out from the analog weights, for isotropic elements, and averaged over the "
         "subarrays. 0 dB is a perfect beam. Each chain should peak on its own path.",
         beams.patterns,
     ),

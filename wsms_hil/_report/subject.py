@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from wsms_hil._bench import Bench, End
@@ -18,7 +20,6 @@ END_NAMES = {"tx": "Transmitter", "rx": "Receiver"}
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    folder: Path
     manifest: Manifest
     arrays: Arrays
     bench: Bench | None
@@ -51,9 +52,22 @@ class Subject:
         """Return the arrays `name_tx` and `name_rx`, by end, where the run has them."""
         return {end: self.arrays[f"{name}_{end}"] for end in END_NAMES if f"{name}_{end}" in self.arrays}
 
+    def path_name(self, index: int) -> str:
+        paths = self.value("paths")
+        known = paths[index] if isinstance(paths, list) and index < len(paths) else None
+        name = str(known.get("name") or "").removeprefix("the ") if isinstance(known, Mapping) else ""
+        return name[:1].upper() + name[1:] or ("Line of sight" if index == 0 else f"Path {index}")
 
-def path_name(index: int) -> str:
-    return "Line of sight" if index == 0 else f"Path {index}"
+    def g_error_deg(self, path: int) -> NDArray[np.float64] | None:
+        """Return the phase of a path's G less its prediction, if the bench file knows that path."""
+        predicted = self.arrays.get("G_predicted", ())
+        if path >= len(predicted) or not np.isfinite(predicted[path]).all():
+            return None
+        return np.asarray(np.angle(self.arrays["G"][path] * predicted[path].conj(), deg=True))
+
+
+def rms(values: NDArray[np.float64]) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from wsms_hil._report.subject import Subject, counted
+from wsms_hil._report.subject import Subject, counted, rms
 
-Level = Literal["good", "caution", "bad"]
+Level = Literal["good", "caution", "bad", "plain"]
 
 GOOD_SHARE = 0.9
 POOR_SHARE = 0.7
@@ -15,8 +15,10 @@ _TARGET_MARGIN = 1.25
 _HELD_OUT_LIMIT = 2.0
 _G_LIMIT_DEG = 10.0
 _CONDITION_LIMIT = 2.0
+_SQUINT_LIMIT = 0.05
 _SHIFTERS_NAMED = 8
 
+_WORDS = {"good": "Good", "caution": "Usable, with care", "bad": "Poor"}
 _RESUME = "Give the same command again, with `--resume` and this folder as `--out`. Every reading is kept."
 _STOPS = {
     "device": (
@@ -63,18 +65,16 @@ class Verdict:
 def judge(subject: Subject) -> Verdict:
     if subject.manifest.state != "finished":
         return _stopped(subject)
-    tests = (_rate, _phases, _model, _shifters, _paths, _geometry, _warnings)
+    tests = (_rate, _phases, _model, _shifters, _paths, _geometry, _squint, _warnings)
     checks = [check for test in tests for check in test(subject)]
     doubts = sorted((check for check in checks if check.level != "good"), key=lambda c: c.level != "bad")
+    if not checks:
+        return Verdict("plain", f"Done: {_result(subject)}", "", list(_onwards(subject)), [])
     level = doubts[0].level if doubts else "good"
-    word = {"good": "Good", "caution": "Usable, with care", "bad": "Poor"}[level] if checks else "Done"
-    detail = f"Look at: {', '.join(check.topic.lower() for check in doubts)}." if doubts else ""
-    actions = list(dict.fromkeys(check.action for check in doubts if check.action))
-    if level != "bad":
-        actions += _onwards(subject)
-    return Verdict(
-        level, f"{word}: {_result(subject)}", detail or "Every check passed." * bool(checks), actions, checks
-    )
+    topics = ", ".join(check.topic.lower() for check in doubts)
+    detail = f"Look at: {topics}." if doubts else "Every check passed."
+    actions = [check.action for check in doubts if check.action] or list(_onwards(subject))
+    return Verdict(level, f"{_WORDS[level]}: {_result(subject)}", detail, actions, checks)
 
 
 def _stopped(subject: Subject) -> Verdict:
@@ -102,7 +102,9 @@ def _result(subject: Subject) -> str:
         return f"the {'simulated ' * subject.simulated}shifters are calibrated to {uncertainty_deg:.1f}°"
     if (span_deg := subject.number("span_deg")) is not None:
         return f"the shifter covers {span_deg:.0f}°"
-    return f"{subject.manifest.kind} has finished"
+    if (ideal := subject.rate("ideal")) is not None:
+        return f"the model gives {ideal:.1f} bit/s/Hz"
+    return f"{subject.manifest.kind} has ended, and its findings are at the foot of this page"
 
 
 def _onwards(subject: Subject) -> Iterator[str]:
@@ -184,8 +186,8 @@ def _shifters(subject: Subject) -> Iterator[Check]:
 
 
 def _paths(subject: Subject) -> Iterator[Check]:
-    errors = subject.value("g_error_deg")
-    errors_deg = [error for error in (errors if isinstance(errors, list) else [errors]) if error is not None]
+    errors = (subject.g_error_deg(path) for path in range(len(subject.arrays.get("G", ()))))
+    errors_deg = [rms(error) for error in errors if error is not None and min(error.shape) > 1]
     if errors_deg:
         listed = ", ".join(f"{error:.1f}°" for error in errors_deg)
         yield Check(
@@ -205,6 +207,18 @@ def _geometry(subject: Subject) -> Iterator[Check]:
             f"The line of sight has a condition number of {condition:.3g}; "
             f"1 is orthogonal, and up to {_CONDITION_LIMIT:g} is good.",
             subject.value("geometry", "advice"),
+        )
+
+
+def _squint(subject: Subject) -> Iterator[Check]:
+    if (share := subject.number("squint", "share_lost")) is not None:
+        gigahertz = subject.value("squint", "bandwidth_hz") / 1e9
+        yield Check(
+            "good" if share <= _SQUINT_LIMIT else "caution",
+            "Beam squint",
+            f"By the model it costs {share:z.1%} of the rate over {gigahertz:g} GHz; "
+            f"up to {_SQUINT_LIMIT:.0%} is good.",
+            "Phase shifters squint over this band. Use smaller subarrays, or true time delays.",
         )
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
-from wsms_hil._report.subject import Subject, path_name
+from wsms_hil._report.subject import Subject
 
 _MOST_PAIRS = 64
 _OVERSAMPLING = 8
@@ -40,7 +40,10 @@ def _matrices(chart: Axes, gigahertz: NDArray[Any], matrices: NDArray[Any], subj
         change_deg = np.angle(matrices[:, path] * at_carrier[path].conj(), deg=True)
         colour = canvas.COLOURS[path % len(canvas.COLOURS)]
         chart.plot(
-            gigahertz, np.sqrt(np.mean(change_deg**2, axis=(1, 2))), color=colour, label=path_name(path)
+            gigahertz,
+            np.sqrt(np.mean(change_deg**2, axis=(1, 2))),
+            color=colour,
+            label=subject.path_name(path),
         )
     chart.set(title="Phase of G, from that at the carrier", ylabel="degrees rms", ylim=(0, None))
     chart.legend(loc="upper center")
@@ -69,7 +72,7 @@ def _delays(chart: Axes, gigahertz: NDArray[Any], channel: NDArray[Any], subject
     for path, delay_ns in enumerate(found_ns):
         chart.axvline(delay_ns, color=canvas.INK, linewidth=0.8, linestyle=":")
         chart.annotate(
-            path_name(path),
+            subject.path_name(path),
             (delay_ns, 4),
             (3 if path else -3, 0),
             textcoords="offset points",

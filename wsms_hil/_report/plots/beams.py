@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
 from wsms_hil._report.plots.sheet import Box, Scale, Sheet
-from wsms_hil._report.subject import END_NAMES, Subject, path_name
+from wsms_hil._report.subject import END_NAMES, Subject
 from wsms_hil._scene import scene_of
 from wsms_hil.core import pair_channel
 
@@ -53,7 +53,7 @@ def patterns(subject: Subject) -> Iterator[Figure]:
     for first in range(0, len(beams), _COLUMNS):
         yield _skies(beams[first : first + _COLUMNS])
     if beams:
-        yield _cuts(beams)
+        yield _cuts(beams, subject)
 
 
 def beams_of(subject: Subject) -> Iterator[Beam]:
@@ -101,7 +101,7 @@ def _sky(sheet: Sheet, box: Box, beam: Beam) -> None:
         sheet.label(box.at(*(direction + 1) / 2), str(path), size=7, color=canvas.INK, bbox=badge)
 
 
-def _cuts(beams: list[Beam]) -> Figure:
+def _cuts(beams: list[Beam], subject: Subject) -> Figure:
     """Cut each pattern along z, through its chain's own peak."""
     ends = list(dict.fromkeys(beam.end for beam in beams))
     figure, charts = canvas.row_of_charts(len(ends))
@@ -123,7 +123,7 @@ def _cuts(beams: list[Beam]) -> Figure:
             chart.text(
                 angle_deg + (-1.5 if path else 1.5),
                 2.5,
-                path_name(path),
+                subject.path_name(path),
                 size=8,
                 va="center",
                 ha="right" if path else "left",

@@ -109,6 +109,6 @@ def inline_svg(figure: Figure, name: str) -> str:
 
 
 def _with_own_ids(tag: str, name: str) -> str:
-    if tag.startswith("<g id="):
+    if tag.startswith(("<g ", "<image ")):
         tag = re.sub(r' id="[^"]*"', "", tag)
     return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{name}-", tag)

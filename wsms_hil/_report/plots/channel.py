@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
 from wsms_hil._report.plots.sheet import PHASE, Box, Scale, Sheet, about_zero
-from wsms_hil._report.subject import Subject, path_name
+from wsms_hil._report.subject import Subject, rms
 
 _SIDE_IN = 1.8
 _MOST_LABELS_ACROSS = 4
@@ -16,21 +16,19 @@ _DEEPEST_DB = 60
 
 
 def path_matrices(subject: Subject) -> Iterator[Figure]:
-    predictions = subject.arrays.get("G_predicted", ())
-    uncertainties_deg = subject.arrays.get("G_uncertainty_deg", ())
-    for path, measured in enumerate(subject.arrays.get("G", ())):
-        title = path_name(path)
-        if path < len(uncertainties_deg):
-            title += f", known to {_rms(uncertainties_deg[path]):.1f}° rms"
-        yield _path(title, measured, predictions[path] if path < len(predictions) else None)
+    for path in range(len(subject.arrays.get("G", ()))):
+        yield _path(subject, path)
 
 
-def _path(title: str, measured: NDArray[np.complex128], predicted: NDArray[np.complex128] | None) -> Figure:
+def _path(subject: Subject, path: int) -> Figure:
+    measured, error_deg = subject.arrays["G"][path], subject.g_error_deg(path)
+    title = subject.path_name(path)
+    if path < len(uncertainties_deg := subject.arrays.get("G_uncertainty_deg", ())):
+        title += f", known to {rms(uncertainties_deg[path]):.1f}° rms"
     panels = [("Measured phase", np.angle(measured, deg=True), PHASE)]
-    if predicted is not None:
-        error_deg = np.angle(measured * predicted.conj(), deg=True)
-        panels.append(("Predicted phase", np.angle(predicted, deg=True), PHASE))
-        panels.append((f"Difference: {_rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
+    if error_deg is not None:
+        panels.append(("Predicted phase", np.angle(subject.arrays["G_predicted"][path], deg=True), PHASE))
+        panels.append((f"Difference: {rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
     magnitude_db = canvas.decibels(measured)
     panels.append(("Measured magnitude", magnitude_db, about_zero(magnitude_db, 1, " dB")))
 
@@ -42,7 +40,7 @@ def _path(title: str, measured: NDArray[np.complex128], predicted: NDArray[np.co
     for column, (label, values, scale) in enumerate(panels):
         _matrix(sheet, box, values, scale)
         sheet.title(box, label)
-        shares_next_bar = column == 0 and predicted is not None
+        shares_next_bar = column == 0 and error_deg is not None
         if not shares_next_bar:
             sheet.colour_bar(box, scale)
         box = box._replace(left=box.left + _SIDE_IN + (0.2 if shares_next_bar else 0.9))
@@ -61,10 +59,6 @@ def _matrix(sheet: Sheet, box: Box, values: NDArray[np.float64], scale: Scale) -
 
 def _few(count: int) -> range:
     return range(0, count, -(-count // _MOST_LABELS_ACROSS))
-
-
-def _rms(values: NDArray[np.float64]) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def singular_values(subject: Subject) -> Iterator[Figure]:
