@@ -62,6 +62,10 @@ def restore_instrument(folder: Path, bench: Bench | None = None) -> str:
     return instrument.address
 
 
+def known_by(identity: Mapping[str, Any]) -> str:
+    return str(identity["serial"] or identity["description"])
+
+
 def _give_back(instrument: Instrument, record: Record) -> None:
     try:
         instrument.restore(record.notes[_SETTINGS])
@@ -79,9 +83,7 @@ def _owes_restoring(notes: Mapping[str, Any]) -> bool:
 
 
 def _is_same(notes: Mapping[str, Any], identity: Mapping[str, Any]) -> bool:
-    used = notes["identities"]["instrument"]
-    key = "serial" if used["serial"] else "description"
-    return bool(used[key] == identity[key])
+    return known_by(notes["identities"]["instrument"]) == known_by(identity)
 
 
 def _how_to_restore(folder: Path) -> str:

@@ -5,7 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from wsms_calibration.plan import Routing
+import numpy as np
+
+from wsms_calibration.plan import Codes, Routing
 from wsms_drivers import Board, DeviceError, Identity, Instrument, Observer, Selector
 from wsms_hil._bench import Bench
 from wsms_hil._bench.end import End as EndSettings
@@ -79,7 +81,10 @@ class Devices:
 
     def _end(self, name: str) -> End:
         end = self._settings[name]
-        subarrays = [Subarray(f"{name}{i}", board, end.chains) for i, board in enumerate(self._boards[name])]
+        subarrays = [
+            Subarray(f"{name}{i}", board, end.chains, _marker(board, end))
+            for i, board in enumerate(self._boards[name])
+        ]
         can_mute = bool(subarrays) and all(subarray.board.can_mute for subarray in subarrays)
         selector = self._selectors.get(name)
         if isinstance(end.routing, StageSettings):
@@ -94,6 +99,13 @@ class Devices:
                 name, subarrays, Routing.SLOW, partial(self._operator, name) if self._operator else None
             )
         return End(name, subarrays, Routing.ANY if can_mute else Routing.ALL)
+
+
+def _marker(board: Board, end: EndSettings) -> Codes | None:
+    """A board that plays sequences counts its boots, so it needs none."""
+    if end.shifter is None or board.sequencer is not None or not board.can_read_back:
+        return None
+    return np.ones(end.element_count, dtype=np.uint16)
 
 
 def _try(open_device: Callable[[], Identity]) -> dict[str, Any]:

@@ -29,7 +29,9 @@ def side_by_side(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], Result]])
 class Subarray:
     """One board, and what its chains were last told."""
 
-    def __init__(self, name: str, board: Board, chains: int) -> None:
+    def __init__(self, name: str, board: Board, chains: int, marker: Codes | None) -> None:
+        """`marker` is for muted chains to hold, where only a read-back can show a reboot."""
+        self._marker = marker
         self.name = name
         self.board = board
         self.chains = chains
@@ -54,6 +56,8 @@ class Subarray:
         for chain in range(self.chains):
             if chain not in live:
                 self._switch(chain, False)
+                if self._marker is not None and chain not in self._held:
+                    self._send(chain, self._marker)
         for chain, codes in live.items():
             self._send(chain, codes)
         for chain in live:

@@ -16,7 +16,7 @@ from wsms_hil._devices.instruments import make_instrument
 from wsms_hil._errors import InputError
 from wsms_hil._progress import Progress, no_progress
 from wsms_hil._records import Record, read_bench, read_journal, read_notes
-from wsms_hil._rig._borrow import borrowed, warn_if_left_changed
+from wsms_hil._rig._borrow import borrowed, known_by, warn_if_left_changed
 from wsms_hil._rig._devices import Devices, Operator
 from wsms_hil._rig._diary import Diary, Setup
 from wsms_hil._rig._ends import Ends, Subarray, side_by_side
@@ -107,9 +107,9 @@ def _note_identities(found: Mapping[str, Mapping[str, Any]], record: Record) -> 
     if record.notes.get("simulated", simulated) != simulated:
         raise InputError(f"{record.folder}: simulated and real readings cannot be mixed in one run")
     changes = [
-        f"{name} at {found[name]['address']} is {found[name]['serial']}, and was {before['serial']}"
+        f"{name} at {found[name]['address']} is {known_by(found[name])}, and was {known_by(before)}"
         for name, before in record.notes.get("identities", {}).items()
-        if name in found and before["serial"] != found[name]["serial"]
+        if name in found and _is_another(name, before, found)
     ]
     if changes:
         raise InputError(
@@ -118,6 +118,14 @@ def _note_identities(found: Mapping[str, Mapping[str, Any]], record: Record) -> 
         )
     record.note("identities", found)
     record.note("simulated", simulated)
+
+
+def _is_another(name: str, before: Mapping[str, Any], found: Mapping[str, Mapping[str, Any]]) -> bool:
+    """A description may hold an uptime, so it shows another device only where it is a neighbour's now."""
+    if before["serial"] or found[name]["serial"]:
+        return bool(before["serial"] != found[name]["serial"])
+    descriptions = [entry["description"] for entry in found.values()]
+    return before["description"] != found[name]["description"] and before["description"] in descriptions
 
 
 def _tools(
