@@ -239,6 +239,6 @@ def _versions() -> dict[str, str]:
     return {
         "wsms-hil": version("wsms-hil"),
         "Python": platform.python_version(),
-        "system": f"{platform.system()} {platform.release()}",
+        "system": platform.system(),
         **{name: number for name, number in loaded.items() if number},
     }

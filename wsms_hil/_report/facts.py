@@ -20,7 +20,8 @@ class Tile:
 def setting_line(subject: Subject) -> str:
     """Return the bench in a line."""
     if subject.bench is None:
-        return ""
+        frequency_hz = subject.number("frequency_hz")
+        return format_quantity(frequency_hz, FREQUENCY) if frequency_hz else ""
     parts = [
         format_quantity(subject.bench.frequency_hz, FREQUENCY),
         format_quantity(subject.bench.link.distance_m, LENGTH),
@@ -43,7 +44,7 @@ def _grid(counts: tuple[int, int]) -> str:
 def tiles(subject: Subject) -> Iterator[Tile]:
     """Give the few numbers that a reader looks for first."""
     if (measured := subject.rate("measured")) is not None:
-        note = "bit/s/Hz, unreferenced" if subject.value("referenced") is False else "bit/s/Hz"
+        note = "bit/s/Hz, unreferenced" if subject.unreferenced else "bit/s/Hz"
         yield Tile("Measured rate", f"{measured:.2f}", note)
     if (ideal := subject.rate("ideal")) is not None:
         yield Tile("Ideal rate", f"{ideal:.2f}", "bit/s/Hz, modelled")
@@ -61,10 +62,12 @@ def tiles(subject: Subject) -> Iterator[Tile]:
     if (readings := subject.number("readings")) is not None:
         seconds = subject.number("seconds")
         yield Tile("Readings", f"{readings:,.0f}", "" if seconds is None else f"in {duration(seconds)}")
+    if (span_deg := subject.number("span_deg")) is not None:
+        yield Tile("Range", f"{span_deg:.1f}°", f"in {counted(len(subject.value('settings')), 'state')}")
+    if (gap_deg := subject.number("widest_gap_deg")) is not None:
+        yield Tile("Widest gap", f"{gap_deg:.1f}°", "in the circle of phases")
     if (ripple_db := subject.number("ripple_db")) is not None:
-        yield Tile(
-            "Ripple", f"{ripple_db:.1f} dB", f"over {counted(len(subject.value('settings')), 'state')}"
-        )
+        yield Tile("Ripple", f"{ripple_db:.1f} dB", "from least gain to most")
 
 
 def geometry(subject: Subject) -> Iterator[Row]:
@@ -119,7 +122,7 @@ def provenance(subject: Subject) -> Iterator[Row]:
     if (seconds := subject.number("integration_seconds")) is not None:
         yield "Integration time", duration(seconds)
     if source := subject.value("source"):
-        yield "Sweeps", str(source)
+        yield "Read from", str(source)
     if manifest.seed is not None:
         yield "Seed", str(manifest.seed)
     yield "Versions", ", ".join(f"{name} {version}" for name, version in manifest.versions.items())

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from wsms_hil._records.results import Arrays
     from wsms_hil._report.sections import Section
 
+_UNNAMED = {"shifter": "A shifter's states", "paper": "The paper"}
+
 
 def preload() -> None:
     """Do the slow imports now, as in a thread while the instrument sweeps."""
@@ -38,7 +40,7 @@ def write_report(folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench 
     page = _template().render(
         manifest=manifest,
         simulated=subject.simulated,
-        name=(bench.name if bench else "") or f"wsms-hil {manifest.kind}",
+        name=(bench.name if bench else "") or _UNNAMED.get(manifest.kind, "Unnamed bench"),
         setting_line=facts.setting_line(subject),
         verdict=judge(subject),
         tiles=list(facts.tiles(subject)),

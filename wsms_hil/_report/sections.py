@@ -47,7 +47,7 @@ _TOPICS = (
     _Topic(
         "states",
         "State table",
-        "What each code does, relative to code 0. The beams are chosen from the measured states.",
+        "What each setting does to phase and gain. The beams are chosen from the measured states.",
         states.table,
     ),
     _Topic(

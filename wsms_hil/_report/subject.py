@@ -29,6 +29,10 @@ class Subject:
         return bool(self.manifest.notes.get("simulated"))
 
     @property
+    def unreferenced(self) -> bool:
+        return self.value("referenced") is False
+
+    @property
     def ends(self) -> dict[str, End]:
         if self.bench is None or not self.bench.has_arrays:
             return {}

@@ -97,7 +97,7 @@ def _stopped(subject: Subject) -> Verdict:
 def _result(subject: Subject) -> str:
     link = "the simulated link" if subject.simulated else "the link"
     if (measured := subject.rate("measured")) is not None:
-        return f"{link} delivers {measured:.1f} bit/s/Hz"
+        return f"{link} delivers {measured:.1f} bit/s/Hz" + " (unreferenced)" * subject.unreferenced
     if (uncertainty_deg := subject.number("phase_uncertainty_deg")) is not None:
         return f"the {'simulated ' * subject.simulated}shifters are calibrated to {uncertainty_deg:.1f}°"
     if (span_deg := subject.number("span_deg")) is not None:
@@ -120,7 +120,7 @@ def _rate(subject: Subject) -> Iterator[Check]:
     measured, expected = subject.rate("measured"), subject.rate("quantized") or subject.rate("ideal")
     if measured is None:
         return
-    if subject.value("referenced") is False:
+    if subject.unreferenced:
         yield Check(
             "caution",
             "Absolute level",

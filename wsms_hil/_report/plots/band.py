@@ -52,13 +52,9 @@ def _matrices(chart: Axes, gigahertz: NDArray[Any], matrices: NDArray[Any], subj
 def _levels(chart: Axes, gigahertz: NDArray[Any], channel: NDArray[Any], subject: Subject) -> None:
     levels_db = canvas.decibels(channel.reshape(len(channel), -1))
     lowest, middle, highest = np.percentile(levels_db, (0, 50, 100), axis=1)
-    for edge, label in ((highest, "Strongest and weakest"), (lowest, None)):
-        chart.plot(gigahertz, edge, color="#b5bdc7", linewidth=0.7, label=label)
-    chart.plot(gigahertz, middle, color=canvas.BLUE, linewidth=1, label="Median")
-    chart.set(title="Level of the pairs of chains", ylabel="dB")
-    chart.legend(
-        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0, handlelength=1, columnspacing=1
-    )
+    chart.plot(gigahertz, lowest, gigahertz, highest, color="#b5bdc7", linewidth=0.7)
+    chart.plot(gigahertz, middle, color=canvas.BLUE, linewidth=1)
+    chart.set(title="Level: the median pair of chains, and the extremes", ylabel="dB")
 
 
 def _delays(chart: Axes, gigahertz: NDArray[Any], channel: NDArray[Any], subject: Subject) -> None:

@@ -44,5 +44,6 @@ def _losses(subject: Subject) -> list[tuple[str, float]]:
     if losses := subject.value("losses"):
         return [(str(loss["cause"]), loss["rate"] or 0.0) for loss in losses]
     rates = [rate for name in ("ideal", "quantized", "measured") if (rate := subject.rate(name)) is not None]
-    causes = ["the shifters' states", "the bench against the model"][3 - len(rates) :]
+    rest = "the unreferenced level, and all else" if subject.unreferenced else "the bench against the model"
+    causes = ["the shifters' states", rest][3 - len(rates) :]
     return [(cause, before - after) for cause, (before, after) in zip(causes, pairwise(rates), strict=True)]

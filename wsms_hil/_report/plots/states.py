@@ -30,9 +30,9 @@ def _calibrated(tables: dict[str, Any], nominal: dict[str, Any]) -> Figure:
         phase.plot(_unwrapped_deg(states, like=described), label=END_NAMES[end], **look)
         error.plot(_unwrapped_deg(states, like=described) - _unwrapped_deg(described), **look)
         gain.plot(canvas.decibels(states) - canvas.decibels(states[0]), **look)
-    phase.set(title="Phase", ylabel="degrees")
+    phase.set(title="Phase, from code 0", ylabel="degrees")
     error.set(title="Phase, less its description", ylabel="degrees")
-    gain.set(title="Gain", ylabel="dB")
+    gain.set(title="Gain, from code 0", ylabel="dB")
     lines = {str(line.get_label()): line for line in phase.get_lines()}
     falls = _unwrapped_deg(described)[-1] < 0
     phase.legend(lines.values(), lines, loc="lower left" if falls else "upper left")
