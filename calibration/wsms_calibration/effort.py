@@ -1,0 +1,133 @@
+"""How many readings each group needs to reach the target, and whether that takes too long."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsms_calibration.coding import fewest_rows
+from wsms_calibration.errors import TooSlowError
+from wsms_calibration.groups import Group, chains_together
+from wsms_calibration.hub import Hub
+from wsms_calibration.layout import ENDS, End, Ends
+from wsms_calibration.probe import Probe
+from wsms_calibration.samples import STATE_SCATTER
+from wsms_calibration.uncertainty import PHASE_SHARE, Uncertainty
+
+_USUAL_SCATTER_RAD2 = PHASE_SHARE * STATE_SCATTER
+# References, held-out readings and those on the echoes.
+_OVERHEAD = 1.3
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the user asks of a calibration."""
+
+    target_rad: float
+    time_limit_s: float = np.inf
+    scan: bool = False
+    per_shifter: bool = False
+
+    def budget_rad2(self, scatter_rad2: float) -> float:
+        """The variance that noise may add. No number of readings takes the states' scatter away."""
+        return max(self.target_rad**2 - scatter_rad2, 0.36 * self.target_rad**2)
+
+
+def rows_to_reach(goal: Goal, end: End, chains: int, share_to_noise: float, coherent: bool) -> int:
+    """Return the readings that a group needs, where each element adds this much to a reading."""
+    columns, states = chains * end.elements, len(end.working_states)
+    parts = 2 if coherent else 1
+    # A chain's common phase and tilt do not count, and the table's error does.
+    unknowns = max(1 - 3 / end.elements, 0.3) + states / (end.chain_count * end.elements)
+    noise = 1 / share_to_noise + STATE_SCATTER * columns
+    rows = 1.1 * unknowns * noise / (parts * goal.budget_rad2(_USUAL_SCATTER_RAD2))
+    if goal.per_shifter:
+        rows += states * (1 / (share_to_noise * parts * goal.target_rad**2) + 2 * columns / parts)
+    return int(max(rows, fewest_rows(coherent, columns) + 8))
+
+
+def link_readings(ends: Sequence[End]) -> int:
+    """About how many readings the link takes."""
+    return 4 * ends[0].chain_count * ends[1].chain_count
+
+
+def total_readings(rows: Sequence[int], ends: Sequence[End]) -> int:
+    return int(_OVERHEAD * sum(rows)) + link_readings(ends)
+
+
+def expected_readings(goal: Goal, ends: Ends, share_to_noise: float, coherent: bool, sequenced: bool) -> int:
+    """Return about how many readings a whole run takes, on a bench whose boards can mute their chains."""
+    rows = []
+    for end, far in (ends, ends[::-1]):
+        if end.has_shifters:
+            lit = share_to_noise * (far.chains if far.has_shifters else 1) ** 2
+            groups = chains_together(end, sequenced)
+            # Finding the beam costs about as much as three more groups.
+            rows += [rows_to_reach(goal, end, len(groups[0]), lit, coherent)] * (len(groups) + 3)
+    return total_readings(rows, ends)
+
+
+class Effort:
+    """Plans the readings of one calibration."""
+
+    def __init__(self, probe: Probe, goal: Goal, hub: Hub) -> None:
+        self._probe, self._goal, self._hub = probe, goal, hub
+        steering = [end for end in ENDS if probe.ends[end].has_shifters]
+        self._share_power = {end: float(np.mean(np.abs(hub.shares[end]) ** 2)) for end in steering}
+
+    @property
+    def share_to_noise(self) -> float:
+        """With one far chain focused."""
+        powers = [
+            power / len(self._hub.focused[1 - end].chains) ** 2 for end, power in self._share_power.items()
+        ]
+        return float(np.mean(powers)) / self._probe.noise_power
+
+    def first_rows(self, group: Group) -> int:
+        probe, hub_chains = self._probe, self._hub.focused[group.end].chains
+        ratio = self._share_power[group.end] / probe.noise_power
+        rows = rows_to_reach(self._goal, probe.ends[group.end], len(group.chains), ratio, probe.coherent)
+        if np.isin(group.chains, hub_chains).all():
+            # The hub has had one round with the far end focused.
+            return max(
+                rows - fewest_rows(probe.coherent, len(hub_chains) * probe.ends[group.end].elements), 8
+            )
+        return rows
+
+    def forecast(self, groups: Sequence[Group]) -> tuple[int, float]:
+        """Return the readings and seconds to come, or refuse if they are too many."""
+        readings = total_readings([self.first_rows(group) for group in groups], self._probe.ends)
+        seconds = self._probe.reader.forecast(readings)
+        if seconds > self._goal.time_limit_s:
+            raise TooSlowError(self._advice(readings, seconds))
+        return readings, seconds
+
+    def _advice(self, readings: int, seconds: float) -> str:
+        goal, excess = self._goal, seconds / self._goal.time_limit_s
+        target_deg = np.degrees(np.sqrt(goal.budget_rad2(_USUAL_SCATTER_RAD2) * excess + _USUAL_SCATTER_RAD2))
+        return (
+            f"Reaching {np.degrees(goal.target_rad):.3g} degrees would take {readings:,} readings and "
+            f"{seconds / 60:,.1f} minutes, and calibration.time_limit is {goal.time_limit_s / 60:,.1f} minutes. "
+            f"A shifter's share of a reading is {10 * np.log10(self.share_to_noise):.0f} dB above the noise. "
+            f"Raise calibration.target to about {1.1 * target_deg:.2g} deg, or raise the limit. Where each "
+            "reading waits on the boards, a lower instrument.bandwidth also saves time."
+        )
+
+    def more_rows(self, groups: Sequence[Group], known: Mapping[int, Uncertainty]) -> dict[Group, int]:
+        """Return the further readings of each group that is short of the target."""
+        scatter_rad2 = (
+            0 if self._goal.per_shifter else float(np.mean([end.scatter for end in known.values()]))
+        )
+        budget = self._goal.budget_rad2(scatter_rad2)
+        wanted = {}
+        for group in groups:
+            end = known[group.end]
+            alive = group.chains[~end.bad[group.chains].all(axis=1)]
+            excess = (end.chains[alive].mean() + end.table) / budget if len(alive) else 0
+            if excess > (1 if end.measurable > 1.05 * budget else 3):
+                rows = max(group.rows, self.first_rows(group))
+                # A group that fits badly is given a second chance, not the whole afternoon.
+                wanted[group] = max(int(rows * min(1.15 * excess - 1, 1.5)), 8)
+        readings = total_readings(list(wanted.values()), self._probe.ends)
+        self._probe.reader.forecast(readings)
+        return wanted

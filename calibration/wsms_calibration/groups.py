@@ -1,0 +1,139 @@
+"""Every chain's own readings: a few chains are coded together while the far end holds a beam on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wsms_calibration.codes import Setting, focus
+from wsms_calibration.coding import coded, fewest_rows, solve_samples
+from wsms_calibration.hub import solve_path_gains
+from wsms_calibration.layout import RX, TX, End, in_order
+from wsms_calibration.model import Field, Model
+from wsms_calibration.plan import Index, Routing
+from wsms_calibration.probe import Probe
+from wsms_calibration.samples import Batch, Noise, Sample, State
+
+_MOST_HORNS = 4
+
+
+@dataclass(eq=False)
+class Group:
+    """Chains that are coded together."""
+
+    end: int
+    chains: Index
+    reference: Setting | None = None
+    """The chains' own strong state, where going back to the hub for a reference would be slow."""
+    samples: list[Sample] = field(default_factory=list)
+
+    @property
+    def rows(self) -> int:
+        return sum(s.batch.rows for s in self.samples if s.batch.path == 0 and not s.batch.held_out)
+
+
+@dataclass(frozen=True)
+class View:
+    """A state of the far end."""
+
+    path: int
+    far: Setting
+
+
+def chains_together(end: End, sequenced: bool) -> list[Index]:
+    """Coding more chains at once saves readings, but step by step each one costs a board command."""
+    chains = np.arange(end.chain_count)
+    if end.routing is Routing.ALL:
+        return [chains]
+    most = 4 if sequenced and end.elements <= 32 else 2
+    size = 1 if end.one_at_a_time else end.chains * max(most // end.chains, 1)
+    return np.split(chains, range(size, end.chain_count, size))
+
+
+def views(probe: Probe, model: Model, hub: State, group: Group, every_horn: bool) -> list[View]:
+    """Return the far end's states that, between them, tell the group's gains from the paths."""
+    end, far_chains = group.end, hub[1 - group.end].chains
+    far = probe.ends[1 - end]
+    if not far.has_shifters:
+        # Each horn sees the echoes in another phase.
+        others = np.unique(np.linspace(0, far.chain_count - 1, _MOST_HORNS).round()).astype(np.intp)
+        horns = [far_chains[0], *(others[others != far_chains[0]] if every_horn else [])]
+        return [View(0, Setting(np.array([horn]), hub[1 - end].codes)) for horn in horns]
+    subarrays = probe.ends[end].subarrays_of(group.chains)
+    # Several far subarrays that focus on one near subarray put nulls on the others.
+    targets = subarrays if len(far.subarrays_of(far_chains)) > 1 else subarrays[:1]
+    paths = range(len(model.paths) if far.elements > 1 else 1)
+    return [View(p, _beam(probe, model, 1 - end, far_chains, int(s), p)) for p in paths for s in targets]
+
+
+def _beam(probe: Probe, model: Model, end: int, chains: Index, target: int, path: int) -> Setting:
+    layout = probe.ends[end]
+    tx, rx = in_order(end, chains // layout.chains, np.full(len(chains), target))
+    steering = model.tilted_paths.steering[end][:, rx, tx]
+    steering = steering * np.exp(1j * np.angle(model.path_gains[:, rx, tx]))[..., None]
+    # Powers show an echo's phase only beside the line of sight.
+    wanted = steering[path] if probe.coherent or not path else steering[path] + 0.7j * steering[0]
+    codes = focus(wanted * model.gains(end)[chains], model.table(end), layout.working_states)
+    return Setting(chains, codes[None])
+
+
+def batches_for(
+    probe: Probe, model: Model, hub: State, group: Group, seen: Sequence[View], rows: int
+) -> list[Batch]:
+    """Share `rows` among the views along the line of sight, and add a few on each echo and a few to check."""
+    end, layout = group.end, probe.ends[group.end]
+    direct = sum(view.path == seen[0].path for view in seen)
+    columns = len(group.chains) * layout.elements
+    is_horn = not probe.ends[1 - end].has_shifters
+    batches = []
+    for view in seen:
+        count = (
+            -(-rows // direct) if view.path == 0 else max(8, rows // (8 if probe.coherent else 4) // direct)
+        )
+        if is_horn and not group.samples:
+            count = max(count, fewest_rows(probe.coherent, columns) + 6)
+        slow_far = probe.ends[1 - end].routing is Routing.SLOW
+        reference = in_order(
+            end, group.reference or hub[end], view.far if slow_far and is_horn else hub[1 - end]
+        )
+        for held_out, length in ((False, count), (True, max(2, count // 16) * (view.path == 0))):
+            batches += [
+                Batch(in_order(end, near, view.far), reference, held_out, view.path)
+                for near in coded(probe, layout, group.chains, model.table(end), length)
+            ]
+    return batches
+
+
+def find_reference(probe: Probe, model: Model, hub: State, group: Group) -> Setting:
+    """Return the strongest of a few states of the group."""
+    near = coded(probe, probe.ends[group.end], group.chains, model.table(group.end), 6)[0]
+    (sample,) = probe.take("Calibrating", [Batch(in_order(group.end, near, hub[1 - group.end]))])
+    return near.row(int(np.argmax(np.abs(sample.read.values))))
+
+
+def extend_path_gains(model: Model, hub: State) -> None:
+    """Guess the gains between the other subarrays from the hubs' and the geometry."""
+    nearest = []
+    for end, layout in enumerate(model.ends):
+        every, known = np.arange(layout.subarrays), layout.subarrays_of(hub[end].chains)
+        nearest.append(np.where(np.isin(every, known), every, known[0]))
+    predicted = np.where(model.paths.gain == 0, 1, model.paths.gain)
+    ratios = (model.path_gains / predicted)[:, nearest[RX][:, None], nearest[TX]]
+    model.values[model.slots.path_gains] = predicted * ratios
+
+
+def start_group(model: Model, group: Group, is_hub: bool, noise: Noise) -> None:
+    """Give the fit a start for a group's gains, and for the paths to each horn that it has seen."""
+    end = group.end
+    by_far: dict[bytes, list[Sample]] = {}
+    for sample in group.samples:
+        if sample.batch.path == 0 and not sample.batch.held_out:
+            by_far.setdefault(sample.batch.settings[1 - end].chains.tobytes(), []).append(sample)
+    first, *others = by_far.values() or [[]]
+    if not is_hub:
+        fields = [Field(model, sample.batch.settings) for sample in first]
+        gains, _ = solve_samples(noise, first, [f.illumination(end) * f.ends[end].states for f in fields])
+        era_gain = model.values[model.slots.eras[first[0].read.eras[0]]]
+        model.values[model.slots.gains[end][group.chains]] = gains / era_gain
+    for samples in others:
+        solve_path_gains(noise, model, samples, paths=1)

@@ -1,0 +1,208 @@
+"""What a reading should be, given every unknown, and how it changes with each.
+
+    reading = era * (sum over paths and pairs of subarrays of path_gain * rx beam * tx beam + crosstalk)
+    beam    = sum over the subarray's chains that are on, and their elements, of steering * weight
+    weight  = gain * table[code] + stuck
+
+Every unknown is a complex number in one vector, so that a fit needs to know nothing of their meaning.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsms_calibration.codes import Setting
+from wsms_calibration.layout import ENDS, RX, TX, Ends, Paths
+from wsms_calibration.plan import Complex, Index, Mask, Real
+from wsms_calibration.samples import Sample, State
+
+_AXIS = "sr"
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Where each unknown stands in the vector."""
+
+    gains: tuple[Index, Index]
+    """Chains x elements. A gain holds its chain's offset too."""
+    stuck: tuple[Index, Index]
+    """Chains x elements: what an element passes whatever its code."""
+    path_gains: Index
+    tables: tuple[Index, Index]
+    tilts: tuple[Index, Index]
+    """Paths x 2: how far the direction cosines are from those given. Only the real part counts."""
+    crosstalk: Index
+    """The part that drifts with the link, and the part that does not."""
+    eras: Index
+
+    @property
+    def first_shared(self) -> int:
+        """Unknowns before this one touch only a few readings each."""
+        return int(self.tables[TX][0])
+
+
+class Model:
+    """The unknowns of a bench."""
+
+    def __init__(self, ends: Ends, paths: Paths, tables: tuple[Complex, Complex], eras: int) -> None:
+        self.ends = ends
+        self.paths = paths
+        self.first_tables = tables
+        self.suspect: list[Mask] = [np.zeros((end.chain_count, end.elements), bool) for end in ends]
+        self.tilt_centres: tuple[Real, Real] = (np.zeros((len(paths), 2)), np.zeros((len(paths), 2)))
+        self.tilt_prior = 0.01
+        self._lay_out(eras)
+        self.values = np.zeros(self.slots.eras[-1] + 1, complex)
+        self.values[self.slots.eras] = 1
+        for end in ENDS:
+            self.values[self.slots.tables[end]] = tables[end]
+            self.values[self.slots.gains[end]] = 0 if ends[end].has_shifters else 1
+
+    def _lay_out(self, eras: int) -> None:
+        used = 0
+
+        def slots(*shape: int) -> Index:
+            nonlocal used
+            first, used = used, used + int(np.prod(shape))
+            return np.arange(first, used).reshape(shape)
+
+        tx, rx = self.ends
+        self.slots = Slots(
+            gains=(slots(tx.chain_count, tx.elements), slots(rx.chain_count, rx.elements)),
+            stuck=(slots(tx.chain_count, tx.elements), slots(rx.chain_count, rx.elements)),
+            path_gains=slots(*self.paths.gain.shape),
+            tables=(slots(len(tx.nominal)), slots(len(rx.nominal))),
+            tilts=(slots(len(self.paths), 2), slots(len(self.paths), 2)),
+            crosstalk=slots(2),
+            eras=slots(eras),
+        )
+
+    def with_values(self, values: Complex) -> "Model":
+        changed = copy(self)
+        changed.values, changed.suspect = values.copy(), [mask.copy() for mask in self.suspect]
+        return changed
+
+    def with_eras(self, eras: int) -> "Model":
+        changed = self.with_values(np.append(self.values, np.ones(max(eras - len(self.slots.eras), 0))))
+        changed._lay_out(max(eras, len(self.slots.eras)))
+        return changed
+
+    def with_paths(self, paths: Paths, path_gains: Complex) -> "Model":
+        """Keep what is known of the hardware, under other paths with no tilt."""
+        changed = Model(self.ends, paths, self.first_tables, len(self.slots.eras))
+        changed.suspect, changed.tilt_prior = [mask.copy() for mask in self.suspect], self.tilt_prior
+        new, old = changed.slots, self.slots
+        for to, source in zip(
+            (*new.gains, *new.stuck, *new.tables, new.crosstalk, new.eras),
+            (*old.gains, *old.stuck, *old.tables, old.crosstalk, old.eras),
+            strict=True,
+        ):
+            changed.values[to] = self.values[source]
+        changed.values[new.path_gains] = path_gains
+        return changed
+
+    def gains(self, end: int) -> Complex:
+        return self.values[self.slots.gains[end]]
+
+    def table(self, end: int) -> Complex:
+        return self.values[self.slots.tables[end]]
+
+    def tilts(self, end: int) -> Real:
+        return self.values[self.slots.tilts[end]].real
+
+    @property
+    def path_gains(self) -> Complex:
+        return self.values[self.slots.path_gains]
+
+    @property
+    def tilted_paths(self) -> Paths:
+        return self.paths.tilted(self.ends, (self.tilts(TX), self.tilts(RX)))
+
+    def predict(self, sample: Sample) -> Complex:
+        return Prediction(self, sample).readings
+
+
+class _Beams:
+    """One end's part in a batch."""
+
+    def __init__(self, model: Model, end: int, setting: Setting, pairs: tuple[Index, ...]) -> None:
+        layout, slots = model.ends[end], model.slots
+        self.subarrays, self.subarray_of = np.unique(setting.chains // layout.chains, return_inverse=True)
+        self.states = model.table(end)[setting.codes]
+        self.gains = model.values[slots.gains[end][setting.chains]]
+        weights = self.gains * self.states + model.values[slots.stuck[end][setting.chains]]
+        members = self.subarray_of == np.arange(len(self.subarrays))[:, None]
+        self.weights = members.astype(complex) @ weights
+        turn = np.exp(1j * model.tilts(end) @ layout.phase_slopes_rad.T)[:, None, None]
+        self.steering = model.paths.steering[end][pairs] * turn
+        self.subscripts = f"n{_AXIS[end]}m,prsm->nprs"
+        self.beams: Complex = np.einsum(self.subscripts, self.weights, self.steering)
+
+
+class Field:
+    """The signal that two settings put through the model's paths."""
+
+    def __init__(self, model: Model, state: State) -> None:
+        self.model, self.state = model, state
+        tx, rx = (model.ends[end].subarrays_of(state[end].chains) for end in ENDS)
+        self.pairs = np.ix_(np.arange(len(model.paths)), rx, tx)
+        self.ends = [_Beams(model, end, state[end], self.pairs) for end in ENDS]
+        self.path_gains = model.values[model.slots.path_gains[self.pairs]]
+        self.products = self.ends[TX].beams * self.ends[RX].beams
+        self.signal: Complex = (self.products * self.path_gains).sum(axis=(1, 2, 3))
+
+    def illumination(self, end: int) -> Complex:
+        """Readings x chains x elements: what a unit of each element's weight adds to the signal."""
+        near, far = self.ends[end], self.ends[1 - end]
+        lit: Complex = np.einsum(f"nprs,prsm->n{_AXIS[end]}m", far.beams * self.path_gains, near.steering)
+        return lit[:, near.subarray_of]
+
+
+class Prediction(Field):
+    """The readings of a sample, with their derivatives."""
+
+    def __init__(self, model: Model, sample: Sample) -> None:
+        super().__init__(model, sample.batch.settings)
+        self._read = sample.read
+        self._era_slot = model.slots.eras[sample.read.eras[0]]
+        self.era_gain = model.values[self._era_slot]
+        drifting, fixed = model.values[model.slots.crosstalk]
+        self._link = self.signal + drifting
+        self.readings: Complex = self.era_gain * self._link + fixed * sample.read.unwound
+
+    def jacobian(self, free_ends: tuple[int, ...]) -> tuple[Index, Complex]:
+        """Return the unknowns that these readings depend on, and readings x those unknowns."""
+        slots, rows = self.model.slots, len(self.readings)
+        blocks = [(slots.path_gains[self.pairs], self.products), (slots.crosstalk[:1], np.ones(1))]
+        for end in free_ends:
+            blocks += self._end_blocks(end)
+        blocks = [(where, self.era_gain * block) for where, block in blocks]
+        blocks += [(slots.crosstalk[1:], self._read.unwound), (np.array([self._era_slot]), self._link)]
+        return (
+            np.concatenate([where.ravel() for where, _ in blocks]),
+            np.hstack([np.broadcast_to(b.reshape(len(b), w.size), (rows, w.size)) for w, b in blocks]),
+        )
+
+    def _end_blocks(self, end: int) -> list[tuple[Index, Complex]]:
+        slots, setting = self.model.slots, self.state[end]
+        near, far = self.ends[end], self.ends[1 - end]
+        lit = self.illumination(end)
+        suspect = self.model.suspect[end][setting.chains]
+        shares, codes = np.broadcast_arrays(lit * near.gains, setting.codes)
+        used, column = np.unique(codes, return_inverse=True)
+        cell = (column.reshape(len(shares), -1) + len(used) * np.arange(len(shares))[:, None]).ravel()
+        size = len(shares) * len(used)
+        by_state = np.bincount(cell, shares.real.ravel(), size) + 1j * np.bincount(
+            cell, shares.imag.ravel(), size
+        )
+        slopes = [
+            np.einsum(near.subscripts, near.weights * 1j * slope, near.steering) * far.beams * self.path_gains
+            for slope in self.model.ends[end].phase_slopes_rad.T
+        ]
+        return [
+            (slots.gains[end][setting.chains], lit * near.states),
+            (slots.stuck[end][setting.chains][suspect], lit[:, suspect]),
+            (slots.tables[end][used], by_state.reshape(len(shares), -1)),
+            (slots.tilts[end], np.stack(slopes, axis=-1).sum(axis=(2, 3))),
+        ]

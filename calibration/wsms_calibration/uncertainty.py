@@ -1,0 +1,110 @@
+"""How well the shifters' phases are known, from the fit's covariance and from what it leaves over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsms_calibration.fit import Fit, outlier_limit
+from wsms_calibration.plan import Complex, Index, Mask, Real
+from wsms_calibration.samples import STATE_SCATTER, Noise
+
+# Of the scatter between shifters, a degree is phase and a tenth of a decibel is gain.
+PHASE_SHARE = 0.7
+_BAD_BELOW = 0.35
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Variances of phase at one end, in square radians."""
+
+    chains: Real
+    """Of each chain's gains, less its common phase and tilt."""
+    offsets: Real
+    """Of each chain's common phase, through its elements."""
+    states: Real
+    """Of each state of the table; infinite where none was read."""
+    scatter: float
+    """How far each shifter's states are from the shared table."""
+    bad: Mask
+    """Chains x elements: dead or stuck."""
+
+    @property
+    def table(self) -> float:
+        return float(self.states[np.isfinite(self.states)].mean())
+
+    @property
+    def measurable(self) -> float:
+        """The part that more readings reduce. A dead chain has no phase to measure."""
+        alive = ~self.bad.all(axis=1)
+        return float(self.chains[alive].mean() if alive.any() else 0) + self.table
+
+
+def uncertainty_of(result: Fit, end: int, noise: Noise) -> Uncertainty:
+    model = result.model
+    gains, slots = model.gains(end), model.slots.gains[end]
+    *groups, (shared, shared_covariance) = result.equations.covariances()
+    squares, freedom = _residual_sums(result, noise, [len(unknowns) for unknowns, _ in groups])
+    scale = float(np.clip(squares.sum() / freedom.sum(), 0.3, None))
+    chains, offsets = np.full(len(gains), np.inf), np.full(len(gains), np.inf)
+    bad = np.zeros(gains.shape, bool)
+    typical = np.median(np.abs(gains), axis=1)
+    typical = np.where(typical < 0.1 * typical.max(), typical.max(), typical)
+    for (unknowns, covariance), group_squares, group_freedom in zip(groups, squares, freedom, strict=True):
+        # A group that fits clearly worse than the rest is that much less certain.
+        own_scale = max(scale, group_squares / (group_freedom + 2 * np.sqrt(2 * group_freedom)))
+        for chain in np.flatnonzero(np.isin(slots[:, 0], unknowns)):
+            across = _across(covariance, unknowns, slots[chain], gains[chain], result.prior.step) * own_scale
+            amplitudes = np.abs(gains[chain])
+            bad[chain] = amplitudes < _BAD_BELOW * typical[chain]
+            good = ~bad[chain]
+            phases = (across / np.outer(amplitudes, amplitudes))[np.ix_(good, good)]
+            trend = np.column_stack([np.ones(len(good)), model.ends[end].phase_slopes_rad])[good]
+            chains[chain] = _detrended(phases, trend).mean() if good.any() else 0.0
+            offsets[chain] = chains[chain] / max(good.sum() - 3, 1)
+    table_slots = model.slots.tables[end]
+    read = np.isin(table_slots, shared)
+    table = model.table(end)[read]
+    across = _across(shared_covariance, shared, table_slots[read], table, result.prior.step) * scale
+    states = np.full(len(read), np.inf)
+    states[read] = _detrended(across / np.outer(np.abs(table), np.abs(table)), np.ones((len(table), 1)))
+    scatter = _scatter(result, noise, scale, freedom.sum())
+    return Uncertainty(chains, offsets, states, scatter, bad)
+
+
+def _residual_sums(result: Fit, noise: Noise, unknowns: list[int]) -> tuple[Real, Real]:
+    """Return each group's chi-squared, with outliers clipped, and its degrees of freedom."""
+    squares, freedom = [], []
+    for group, count in zip(result.groups, unknowns, strict=True):
+        misfits = [result.misfits[index] for index in group]
+        clipped = np.minimum(np.concatenate(misfits), outlier_limit(misfits, noise))
+        squares.append(noise.parts * clipped.sum())
+        shared = 2 * len(result.equations.shared) / len(result.groups)
+        freedom.append(max(noise.parts * len(clipped) - 2 * count - min(shared, len(clipped) / 4), 2))
+    return np.array(squares), np.array(freedom)
+
+
+def _across(covariance: Real, unknowns: Index, wanted: Index, values: Complex, steps: Real) -> Real:
+    """Return the covariance of some unknowns at right angles to their own values."""
+    first = 2 * np.searchsorted(unknowns, wanted)
+    normal = 1j * np.exp(1j * np.angle(values)) * steps[wanted]
+    parts = ((first, normal.real), (first + 1, normal.imag))
+    return np.sum([np.outer(u, v) * covariance[np.ix_(i, j)] for i, u in parts for j, v in parts], axis=0)
+
+
+def _detrended(covariance: Real, trend: Real) -> Real:
+    keep = np.eye(len(trend)) - trend @ np.linalg.pinv(trend)
+    variances: Real = np.einsum("ij,ij->i", keep @ covariance, keep)
+    return variances
+
+
+def _scatter(result: Fit, noise: Noise, scale: float, freedom: float) -> float:
+    """Put what the fit leaves beyond the noise down to the states, as far as the readings can tell."""
+    powers = np.concatenate(
+        [np.full(s.batch.rows, np.mean(np.abs(s.read.values) ** 2)) for s in result.samples]
+    )
+    share = float(np.mean(STATE_SCATTER * powers / (noise.power + STATE_SCATTER * powers)))
+    measured = 1 + (scale - 1) / share
+    doubt = 2 * (1 / freedom + (1 - share) ** 2 / noise.samples) / share**2
+    # The usual scatter stands unless the readings are sure of another.
+    belief = max(0.5, abs(measured - 1) - 2 * np.sqrt(doubt)) ** 2
+    return PHASE_SHARE * STATE_SCATTER * max(1 + (measured - 1) * belief / (belief + doubt), 0)

@@ -1,0 +1,107 @@
+"""What a calibration found, in the user's terms."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wsms_calibration.calibrate import Calibration
+from wsms_calibration.drift import Drift
+from wsms_calibration.layout import ENDS
+from wsms_hil._workflow.calibrated import Arrays, Calibrated
+from wsms_hil._workflow.layout import END_NAMES
+
+_UNLIKE_DESCRIPTION_DEG = 15.0
+_NOTABLE_DRIFT_DEG = 30.0
+_MOST_NAMED = 6
+
+
+def calibration_summary(calibrated: Calibrated, result: Calibration) -> dict[str, Any]:
+    counts = np.array([shifters.gains.size * (len(shifters.table) > 1) for shifters in result.shifters])
+    variance_rad2 = counts @ [shifters.variance_rad2 for shifters in result.shifters] / max(counts.sum(), 1)
+    summary: dict[str, Any] = {
+        "phase_uncertainty_deg": np.degrees(np.sqrt(variance_rad2)),
+        "target_deg": np.degrees(calibrated.bench.calibration.target_rad),
+        "bad_elements": [
+            [END_NAMES[end], *place]
+            for end in ENDS
+            for place in np.argwhere(calibrated.of_end("bad", end)).tolist()
+        ],
+        "held_out_ratio": result.held_out_ratio,
+    }
+    if result.share_to_noise is not None:
+        summary["signal_to_noise_db"] = 10 * np.log10(result.share_to_noise)
+    return summary
+
+
+def calibration_warnings(calibrated: Calibrated, summary: dict[str, Any]) -> Iterator[str]:
+    for end in ENDS:
+        yield from _table_warnings(
+            END_NAMES[end], calibrated.of_end("table", end), calibrated.ends[end].nominal
+        )
+    if bad := summary["bad_elements"]:
+        named = "; ".join("{} subarray {} chain {} element {}".format(*place) for place in bad[:_MOST_NAMED])
+        more = f"; and {len(bad) - _MOST_NAMED} more" if len(bad) > _MOST_NAMED else ""
+        yield f"Dead or stuck shifters, which the beams allow for: {named}{more}."
+    if "echoes" in calibrated.arrays and calibrated.bench.link.paths != "scan":
+        yield (
+            "The paths are not where the bench file puts them, so they were found by a scan. "
+            "Check link.height and the reflectors, or set link.paths to scan."
+        )
+    if summary["phase_uncertainty_deg"] > 1.2 * summary["target_deg"]:
+        yield (
+            f"The shifters' phases are known to {summary['phase_uncertainty_deg']:.1f} degrees, short of the "
+            f"target of {summary['target_deg']:.2g}. {_why_short(calibrated)}"
+        )
+
+
+def _why_short(calibrated: Calibrated) -> str:
+    if not all(calibrated.of_end("usable", end).all() for end in ENDS):
+        return "That counts states too finely spaced to measure, which are interpolated and never set."
+    if calibrated.bench.calibration.per_shifter:
+        return "The readings scatter more than the noise explains."
+    return "Where shifters differ state by state, calibration.per_shifter measures a table for each."
+
+
+def _table_warnings(name: str, table: np.ndarray, nominal: np.ndarray) -> Iterator[str]:
+    if np.degrees(np.sqrt(np.mean(np.angle(table / nominal) ** 2))) <= _UNLIKE_DESCRIPTION_DEG:
+        return
+    measured_deg, described_deg = (np.degrees(np.unwrap(np.angle(states))) for states in (table, nominal))
+
+    def course(phases_deg: np.ndarray) -> str:
+        return (
+            f"{'leads' if phases_deg[-1] > phases_deg[0] else 'lags'} over {np.ptp(phases_deg):.0f} degrees"
+        )
+
+    yield (
+        f"The {name} shifter is unlike its description: it {course(measured_deg)}, with "
+        f"{np.ptp(20 * np.log10(np.abs(table))):.1f} dB of ripple, where the file's {course(described_deg)}. "
+        "The measured table of states is used."
+    )
+
+
+def path_findings(calibrated: Calibrated) -> tuple[list[dict[str, Any]], Arrays]:
+    """Return each path's directions from the arrays' centres: azimuth towards +x, and elevation."""
+    cosines = [calibrated.paths.direction[end].mean(axis=(1, 2)) for end in ENDS]
+    paths: list[dict[str, Any]] = [{"found_by_scan": "echoes" in calibrated.arrays} for _ in cosines[0]]
+    for name, directions in zip(END_NAMES, cosines, strict=True):
+        for path, (along_x, along_z) in zip(paths, directions, strict=True):
+            ahead = np.sqrt(max(1 - along_x**2 - along_z**2, 0))
+            path[f"{name}_azimuth_deg"] = np.degrees(np.arctan2(along_x, ahead))
+            path[f"{name}_elevation_deg"] = np.degrees(np.arctan2(along_z, np.hypot(along_x, ahead)))
+    return paths, {
+        f"directions_{name}": directions for name, directions in zip(END_NAMES, cosines, strict=True)
+    }
+
+
+def drift_findings(drift: Drift) -> tuple[dict[str, Any], Arrays]:
+    if not drift.phase_rad:
+        return {}, {}
+    phases_deg = np.degrees(drift.phase_rad)
+    summary: dict[str, Any] = {"drift_deg": np.ptp(phases_deg)}
+    if summary["drift_deg"] > _NOTABLE_DRIFT_DEG:
+        summary["warnings"] = [
+            f"The phase drifted by {summary['drift_deg']:.0f} degrees during the run. The drift was followed "
+            "and taken out. Let the extenders warm up, and keep their cables still."
+        ]
+    return summary, {"drift_reading": np.array(drift.readings), "drift_deg": phases_deg}

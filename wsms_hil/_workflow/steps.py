@@ -1,0 +1,174 @@
+"""The steps that the verbs are made of, on any rig: live, resumed or replayed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from wsms_calibration.calibrate import calibrate
+from wsms_calibration.layout import ENDS, RX, TX
+from wsms_calibration.link import LinkMeter
+from wsms_calibration.link_design import mixes
+from wsms_calibration.path_gains import Leakage
+from wsms_calibration.plan import Routing
+from wsms_calibration.probe import Probe
+from wsms_hil._bench import Bench
+from wsms_hil._errors import InputError
+from wsms_hil._progress import Progress
+from wsms_hil._rig import Rig
+from wsms_hil._scene import scene_of
+from wsms_hil._workflow import findings
+from wsms_hil._workflow.calibrated import Arrays, Calibrated
+from wsms_hil._workflow.layout import END_NAMES, ends_of, goal_of, paths_of, scene_with
+from wsms_hil._workflow.link import MeasuredLink, Pointed, offset_uncertainties
+from wsms_hil.core import fit_offsets
+
+# The fit solves for all the shifters that are coded together at once.
+_MOST_SHIFTERS_TOGETHER = 2048
+
+
+class Steps:
+    """Gathers a run's summary and arrays as its steps are done."""
+
+    def __init__(self, bench: Bench, rig: Rig, progress: Progress, warn: Callable[[str], None]) -> None:
+        self.bench, self.rig, self.warn = bench, rig, warn
+        self._progress = progress
+        self.probe = Probe(rig.reader, ends_of(bench, (rig.tx_routing, rig.rx_routing)))
+        self.summary: dict[str, Any] = {}
+        self.arrays: Arrays = {}
+
+    def add(self, summary: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+        for warning in summary.get("warnings", ()):
+            self.warn(warning)
+        self.summary |= {key: value for key, value in summary.items() if key != "warnings"}
+        self.arrays |= arrays
+
+    def use(self, calibrated: Calibrated) -> Calibrated:
+        paths, directions = findings.path_findings(calibrated)
+        self.add({"paths": paths}, calibrated.arrays | directions)
+        return calibrated
+
+    def calibrate(self) -> Calibrated:
+        self._refuse_what_cannot_be_calibrated()
+        scene = scene_of(self.bench)
+        result = calibrate(
+            self.probe,
+            paths_of(scene),
+            goal_of(self.bench),
+            lambda echoes: paths_of(scene_with(scene, echoes)),
+            self._announce,
+        )
+        self.rig.trust_so_far()
+        calibrated = Calibrated.from_fit(self.bench, result)
+        summary = findings.calibration_summary(calibrated, result)
+        self.add(
+            summary | {"warnings": [*result.warnings, *findings.calibration_warnings(calibrated, summary)]},
+            {},
+        )
+        return self.use(calibrated)
+
+    def refresh(self, calibrated: Calibrated) -> Calibrated:
+        """Measure every chain's offset, with all of them on the line of sight."""
+        beams = calibrated.point(along_sight=True)
+        link = self.meter(Pointed(calibrated, beams), "Measuring the chains' offsets").measure(
+            lambda _: np.inf
+        )
+        # Echoes leak little into these beams, and average out over a row.
+        leakage = Leakage(calibrated.paths.take([0]), *(beams[end].weights(beams[end].codes) for end in ENDS))
+        rx, tx, _ = fit_offsets(link.matrix, leakage.link(calibrated.paths.gain[:1]))
+        refreshed = calibrated.with_offsets(calibrated.by_subarray(TX, tx), calibrated.by_subarray(RX, rx))
+        error_rad = np.sqrt(link.error_power / 2 / np.mean(np.abs(link.matrix) ** 2))
+        self.add(
+            {},
+            offset_uncertainties(refreshed, np.full(calibrated.paths.gain.shape[1:], np.degrees(error_rad))),
+        )
+        return self.use(refreshed)
+
+    def is_slow_to_route(self) -> bool:
+        return Routing.SLOW in (end.routing for end in self.probe.ends)
+
+    def apply(self, pointed: Pointed) -> None:
+        self.rig.apply(pointed.codes(TX), pointed.codes(RX))
+        self.add({}, {name: array for name, array in pointed.arrays().items() if name not in self.arrays})
+
+    def meter(self, pointed: Pointed, label: str) -> LinkMeter:
+        self._warn_of_unmeasured_phases()
+        return LinkMeter(self.probe, pointed.calibrated.paths, pointed.beams, label)
+
+    def measure(self, calibrated: Calibrated, band: tuple[float, int] | None = None) -> None:
+        """Measure the link, and leave the beams set with every chain on. `band` is a span and its points."""
+        pointed = Pointed(calibrated, calibrated.point())
+        meter = self.meter(pointed, "Measuring the link")
+        measured = MeasuredLink(pointed, meter.measure(pointed.tolerance))
+        self.add(measured.summary(), measured.arrays())
+        if band is not None:
+            self._sweep(meter, measured, *band)
+        self.apply(pointed)
+
+    def finish(self) -> None:
+        if self.probe.coherent:
+            self.add(*findings.drift_findings(self.probe.drift))
+        referenced = self.bench.instrument.offset_db is not None
+        self.summary |= {
+            "readings": self.rig.readings,
+            "integration_seconds": self.rig.integration_s,
+            "referenced": referenced,
+            "notes": [] if referenced else [_UNREFERENCED],
+        }
+
+    def _sweep(self, meter: LinkMeter, measured: MeasuredLink, span_hz: float, points: int) -> None:
+        from wsms_hil._wideband import analyze_band
+
+        self.rig.trust_so_far()
+        start_hz, stop_hz = self.bench.frequency_hz - span_hz / 2, self.bench.frequency_hz + span_hz / 2
+        h_band = meter.sweep(lambda plan: self.rig.read_band(plan, start_hz, stop_hz, points))
+        pointed = measured.pointed
+        tx, rx = (pointed.calibrated.weights(end, pointed.beams[end].codes) for end in ENDS)
+        summary, arrays = analyze_band(
+            self.bench, np.linspace(start_hz, stop_hz, points), h_band, self.warn, (tx, rx)
+        )
+        # What was measured at the carrier stands.
+        self.add(
+            {key: value for key, value in summary.items() if key not in self.summary},
+            {name: array for name, array in arrays.items() if name not in self.arrays},
+        )
+
+    def _announce(self, readings: int, seconds: float) -> None:
+        duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
+        self._progress(
+            f"The target needs about {readings:,} more readings, which take {duration}", 0, readings, seconds
+        )
+
+    def _refuse_what_cannot_be_calibrated(self) -> None:
+        for end in self.probe.ends:
+            chains = {Routing.ALL: end.chain_count, Routing.ANY: end.chains}.get(end.routing, 1)
+            if chains * end.elements > _MOST_SHIFTERS_TOGETHER:
+                raise InputError(
+                    f"{end.name} has {chains * end.elements} shifters that can only be measured together, and the "
+                    f"limit is {_MOST_SHIFTERS_TOGETHER}. Use smaller subarrays, or boards that can mute a chain."
+                )
+            if not self.probe.coherent and len(end.nominal) == 2:
+                raise InputError(
+                    f"{end.name} has shifters of two states, whose phases cannot be told from their negatives by "
+                    "powers alone. Use a network analyser."
+                )
+
+    def _warn_of_unmeasured_phases(self) -> None:
+        if self.probe.coherent:
+            return
+        apart = [
+            end.name for end in self.probe.ends if end.chain_count > 1 and not mixes(end, coherent=False)
+        ]
+        if len(apart) == len(END_NAMES):
+            raise InputError(
+                "A spectrum analyser gives the phase between chains only when they are on together and have "
+                "shifters, and neither end allows that. Use a network analyser."
+            )
+        for name in apart:
+            self.warn(
+                f"Powers cannot give the phases between the {name} chains, which are on one at a time. The rate holds, "
+                f"but offsets_{name} and that end's digital stage lack those phases."
+            )
+
+
+_UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."
