@@ -36,7 +36,7 @@ def planned_faults(bench: Bench) -> list[Fault]:
             problems.append((("simulation", "faults", index, "kind"), _none_of(fault.kind, list(known))))
         else:
             faults.append(Fault(fault.kind, device, fault.after_readings, fault.readings))
-    bench._document.report(problems)
+    bench.report(problems)
     return faults
 
 

@@ -26,6 +26,8 @@ class FaultSchedule:
 
     def take(self, kind: str, device: str, by_reading: int | None = None) -> Fault | None:
         """Return and use up a fault that is due now, or by a reading of the sweep under way."""
+        if not self._pending:
+            return None
         now = self.readings if by_reading is None else by_reading
         with self._lock:
             for fault in self._pending:

@@ -42,6 +42,8 @@ def _at_carrier(matrix: Complex, tx: Feed, rx: Feed) -> Complex:
 def _distinct_weights(feed: Feed) -> tuple[Complex, NDArray[np.intp]]:
     """The antennas' weights in each distinct state, and the state of each point."""
     points = max(len(feed.codes), len(feed.gains))
+    if points == 1:
+        return feed.chain_weights().sum(axis=2).reshape(1, -1), np.zeros(1, np.intp)
     firsts: dict[bytes, int] = {}
     first_points = [
         firsts.setdefault(
