@@ -15,6 +15,10 @@ from wsms_hil.sim._timing import Timing
 
 CARRIER_HZ = 300e9
 NOISE = 1e-7
+INSTANT = Timing()
+SWEEPS_TAKE_TIME = Timing(real_time=True, scpi_latency_s=0)
+VNAS = ("pna", "zna", "cmt")
+FAMILIES = (*VNAS, "fsw", "xseries")
 
 
 class Cable:
@@ -49,6 +53,7 @@ class Desk:
     keys: dict
     warnings: list = field(default_factory=list)
     sent: list = field(default_factory=list)
+    before_line: dict = field(default_factory=dict)
     drivers: list = field(default_factory=list)
 
     @property
@@ -62,6 +67,7 @@ class Desk:
     def driver(self, **keys):
         def wire(address, direction, data):
             if direction == ">":
+                self.before_line.pop(len(self.sent), lambda: None)()
                 self.sent.append(data.decode().strip())
 
         settings = InstrumentSettings.model_validate(
@@ -81,6 +87,17 @@ class Desk:
     def strike(self, kind, after=0):
         self.faults._pending.append(Fault(kind, "instrument", self.faults.readings + after))
 
+    def settings_now(self):
+        return dict(self.analyser.state)
+
+    def lack(self, *headers, queries_only=False):
+        """Make the analyser one that does not know these headers."""
+        self.analyser._table = [
+            (pattern, is_query, handler)
+            for pattern, is_query, handler in self.analyser._table
+            if not any(map(pattern.fullmatch, headers)) or (queries_only and not is_query)
+        ]
+
     def say(self, line):
         """What the analyser answers to a line, as if typed at it."""
         reply = self.analyser.execute(line)
@@ -88,12 +105,12 @@ class Desk:
 
 
 @contextlib.contextmanager
-def desk_with(model, real_time=False, **keys):
+def desk_with(model, timing=INSTANT, **keys):
     faults = FaultSchedule()
     cable = Cable(faults)
     keys = {"model": model, **keys}
     settings = InstrumentSettings.model_validate(keys)
-    desk = Desk(SimInstrument(settings, CARRIER_HZ, cable, Timing(real_time), faults), cable, faults, keys)
+    desk = Desk(SimInstrument(settings, CARRIER_HZ, cable, timing, faults), cable, faults, keys)
     try:
         yield desk
     finally:

@@ -79,6 +79,22 @@ def _parse_port(text: str) -> str:
     return text
 
 
+def _needs(sign: str, message: str) -> AfterValidator:
+    def check(command: str) -> str:
+        if sign not in command:
+            raise ValueError(message)
+        return command
+
+    return AfterValidator(check)
+
+
+def _all_different(ports: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(ports)) != len(ports):
+        raise ValueError("names a port twice")
+    return ports
+
+
+Port = Annotated[Text, AfterValidator(_parse_port)]
 Resource = Annotated[Text, AfterValidator(_parse_resource)]
 Command = Annotated[Text, AfterValidator(_parse_command)]
 VisaLibrary = Annotated[Literal["auto", "vendor", "python"], choice("auto", "vendor", "python")]
@@ -105,10 +121,10 @@ class SwitchSettings(Section):
     """A SCPI switch that connects one of an end's chains at a time."""
 
     resource: Resource | None = None
-    ports: tuple[Annotated[Text, AfterValidator(_parse_port)], ...] | None = None
-    select: Command = "ROUT:CLOS (@{port})"
+    ports: Annotated[tuple[Port, ...], AfterValidator(_all_different)] | None = None
+    select: Annotated[Command, _needs("{port}", "must hold {port}")] = "ROUT:CLOS (@{port})"
     release: Command | None = None
-    confirm: Command | None = None
+    confirm: Annotated[Command, _needs("?", "must be a query, such as ROUT:CLOS? (@{port})")] | None = None
     settling_s: Duration = Field(0.02, alias="settling", ge=0, le=60)
     timeout_s: Duration = Field(5.0, alias="timeout", gt=0, le=3600)
     visa: VisaLibrary = "auto"
@@ -120,9 +136,3 @@ class SwitchSettings(Section):
     def problems(self, end: "End") -> Iterator[tuple[Key, str]]:
         if self.ports is not None and len(self.ports) != end.chain_count:
             yield ("ports",), f"lists {len(self.ports)} ports for {end.chain_count} chains"
-        elif self.ports is not None and len(set(self.ports)) != len(self.ports):
-            yield ("ports",), "names a port twice"
-        if "{port}" not in self.select:
-            yield ("select",), "must hold {port}"
-        if self.confirm is not None and "?" not in self.confirm:
-            yield ("confirm",), "must be a query, such as ROUT:CLOS? (@{port})"

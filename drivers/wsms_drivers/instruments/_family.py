@@ -17,11 +17,10 @@ from wsms_drivers.instruments._replies import (
     parse_error,
     parse_number,
     same_value,
+    without_plus_signs,
 )
 from wsms_drivers.instruments._session import Session
 
-_WAIT = "*OPC?"
-_WAIT_AND_CHECK = "*OPC?;:SYST:ERR?"
 _FREQUENCY_HINT = (
     "Check that the extender or mixer is set up for this band; "
     "if the analyser shows the drive frequency, give instrument.multiplier"
@@ -44,6 +43,8 @@ class Family(ABC):
     """The dialect of one family. Every method can be repeated after a hiccup."""
 
     coherent: ClassVar[bool]
+    OFF_WHILE_MEASURING: ClassVar[tuple[str, ...]] = ()
+    """Flags that would let a stale sweep through with no error, if someone pressed a key."""
 
     def __init__(self, session: Session, options: InstrumentOptions) -> None:
         self.session = session
@@ -112,7 +113,10 @@ class Family(ABC):
     def _put_back(self, wanted: Mapping[str, str], headers: Iterable[str]) -> None:
         for header in headers:
             if header in wanted:
-                self.panel.offer(header, wanted[header])
+                if header not in self.panel.found:
+                    # It may have followed another setting back, and writing it would end that coupling.
+                    self.panel.forget(header)
+                self.panel.offer(header, without_plus_signs(wanted[header]))
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:
@@ -121,7 +125,7 @@ class Family(ABC):
 
     def _set_frequency(self, header: str, frequency_hz: float) -> None:
         def near(held_hz: float) -> bool:
-            return abs(held_hz / frequency_hz - 1) < 1e-7
+            return abs(held_hz / frequency_hz - 1) < 1e-6
 
         self.panel.set(header, number_text(frequency_hz), near, _FREQUENCY_HINT)
 
@@ -135,20 +139,25 @@ class Family(ABC):
         return held_hz
 
     def _learn_to_wait(self) -> None:
-        """Find out whether the error queue can be read on the line that waits, at no further cost."""
+        """Find out whether the line that waits can also check the sweep, which then costs no more lines."""
         if self._wait_query is None:
-            joined = ";" in (self.session.ask(_WAIT_AND_CHECK) or "")
-            self._wait_query = _WAIT_AND_CHECK if joined else _WAIT
-            if not joined:
+            queries = ["*OPC?", *(f"{flag}?" for flag in self.OFF_WHILE_MEASURING), "SYST:ERR?"]
+            self._wait_query = "*OPC?"
+            if (self.session.ask(";:".join(queries)) or "").count(";") >= len(queries) - 1:
+                self._wait_query = ";:".join(queries)
+            else:
                 self.session.resynchronise()
 
     def wait(self, start: str = "") -> None:
         """Wait for the sweep, after starting it on the same line if a command is given."""
-        query = self._wait_query or _WAIT
+        query = self._wait_query or "*OPC?"
         reply = self.session.query(f"{start};{query}" if start else query, busy_s=2 * self.sweep_s)
-        done, _, entry = reply.partition(";")
-        error = parse_error(entry) if query == _WAIT_AND_CHECK else (0, "")
-        if parse_number(done) != 1 or error is None:
+        done, *checks = reply.split(";", query.count(";"))
+        error = parse_error(checks[-1]) if checks else (0, "")
+        if parse_number(done) != 1 or len(checks) != query.count(";") or error is None:
             raise HiccupError(f"{excerpt(reply)} came in reply to {query}")
         if error[0]:
             raise SpoiltSweepError(f"the sweep raised error {error[0]} {excerpt(error[1])}")
+        for flag, held in zip(self.OFF_WHILE_MEASURING, checks, strict=False):
+            if not same_value(held, "0"):
+                raise SpoiltSweepError(f"{flag} was switched on at the analyser")

@@ -65,7 +65,7 @@ class NetworkAnalyser(Family):
         self._binary = False
         self._bandwidth_hz = (0.0, 0.0)
         self._fewest_points: int | None = None
-        self._takes_zero_span = True
+        self._way_to_stay = 0
         self._points = 0
 
     def at(self, template: str) -> str:
@@ -153,11 +153,11 @@ class NetworkAnalyser(Family):
 
     def _send_point_pulses(self) -> None:
         """Done before any board listens, since switching an output on can itself make an edge."""
-        for template, value in self.POINT_PULSES.items():
+        for template, value in {self.DWELL: None, **self.POINT_PULSES}.items():
             header = self.at(template)
-            if self.panel.get(header) is None or not self.panel.offer(header, value):
+            if self.panel.get(header) is None or (value and not self.panel.offer(header, value)):
                 self.can_sequence = False
-                self._warn_once(f"refused {header} {value}, so it cannot step the boards: going step by step")
+                self._warn_once(f"does not take {header}, so it cannot step the boards: going step by step")
                 return
 
     def _offer_sweep_type(self, sweep_type: str) -> None:
@@ -170,17 +170,27 @@ class NetworkAnalyser(Family):
         self.panel.set(self.at(SWEEP_TYPE), sweep_type)
 
     def _stay_at(self, frequency_hz: float) -> None:
-        if self.CARRIER_TYPE is not None:
-            self._set_sweep_type(self.CARRIER_TYPE)
-            self._set_frequency(self.at(CARRIER), frequency_hz)
-            return
-        if self._takes_zero_span:
+        """Use the first way to sweep at one frequency that the analyser takes, and keep to it."""
+        ways = [
+            lambda: self._set_range(frequency_hz, frequency_hz),
+            lambda: self._set_range(frequency_hz - _NARROW_SPAN_HZ / 2, frequency_hz + _NARROW_SPAN_HZ / 2),
+        ]
+        if carrier_type := self.CARRIER_TYPE:
+            ways.insert(0, lambda: self._set_carrier(carrier_type, frequency_hz))
+        refusals = []
+        for way in range(self._way_to_stay, len(ways)):
             try:
-                self._set_range(frequency_hz, frequency_hz)
+                ways[way]()
+            except DeviceError as refusal:
+                refusals.append(refusal)
+            else:
+                self._way_to_stay = way
                 return
-            except DeviceError:
-                self._takes_zero_span = False
-        self._set_range(frequency_hz - _NARROW_SPAN_HZ / 2, frequency_hz + _NARROW_SPAN_HZ / 2)
+        raise refusals[0]
+
+    def _set_carrier(self, sweep_type: str, frequency_hz: float) -> None:
+        self._set_sweep_type(sweep_type)
+        self._set_frequency(self.at(CARRIER), frequency_hz)
 
     def _set_range(self, start_hz: float, stop_hz: float) -> None:
         self._set_sweep_type("LIN")

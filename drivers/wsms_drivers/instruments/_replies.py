@@ -11,7 +11,7 @@ Reply = str | bytes
 
 # 9.91e37 stands for "not a number" and 9.9e37 for infinity; float32 rounds both.
 _NOT_MEASURED = 9e37
-_LARGEST_BLOCK_BYTES = 64 << 20
+_LARGEST_REPLY_BYTES = 16 << 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _ERROR = re.compile(r"([+-]?\d{1,9})\s*,\s*(?=[\"'A-Za-z])(.*)", re.ASCII | re.DOTALL)
 _FLAGS = {"ON": "1", "OFF": "0"}
@@ -52,6 +52,8 @@ class ReplyBuffer:
             return self._take_block(unstated_bytes)
         end = self._pending.find(b"\n")
         if end < 0:
+            if len(self._pending) > _LARGEST_REPLY_BYTES:
+                raise HiccupError("a reply has no end")
             return None
         line = self._pending[:end].decode("latin-1").strip()
         del self._pending[: end + 1]
@@ -64,7 +66,7 @@ class ReplyBuffer:
         if self._lacks(start):
             return None
         size = self._digits(2, start) if start > 2 else unstated_bytes
-        if size is None or size > _LARGEST_BLOCK_BYTES:
+        if size is None or size > _LARGEST_REPLY_BYTES:
             raise HiccupError("a binary block has no usable length")
         if self._lacks(start + size):
             return None
@@ -108,6 +110,9 @@ def parse_values(reply: Reply, count: int | None) -> NDArray[np.float64]:
         if len(reply) % 8:
             raise HiccupError(f"a block of {len(reply)} bytes is not a whole number of values")
         values = np.frombuffer(reply, "<f8").astype(np.float64)
+        # A block that lacks one byte is completed by its LF, which then stands for an exponent.
+        if values.size and 0 < abs(values[-1]) < 1e-200:
+            raise HiccupError("a binary block was cut short")
     else:
         try:
             values = np.array(reply.rstrip(",").split(","), dtype=np.float64)
@@ -141,6 +146,11 @@ def unquote(text: str) -> str:
 
 def quote(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def without_plus_signs(value: str) -> str:
+    """A Keysight reply such as `ASC,+0`, spelt as the manual spells the command."""
+    return value if value.startswith(("'", '"')) else re.sub(r"(^|,)\+", r"\1", value)
 
 
 def same_value(first: str, second: str) -> bool:

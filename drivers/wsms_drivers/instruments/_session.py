@@ -18,7 +18,7 @@ from wsms_drivers.instruments._replies import (
     excerpt,
     parse_error,
 )
-from wsms_drivers.instruments._visa import VisaPort
+from wsms_drivers.instruments._visa import VisaPort, open_port
 
 Result = TypeVar("Result")
 
@@ -186,7 +186,7 @@ class Session:
 
     def _connect(self, wait_s: float) -> str:
         self._hang_up()
-        self._port = VisaPort(self.address, self._library, wait_s)
+        self._port = open_port(self.address, self._library, wait_s)
         for attempt in range(3):
             identity = self._identity_if_in_step(wait_s)
             if identity is not None:
@@ -218,8 +218,8 @@ class Session:
         deadline = time.monotonic() + wait_s
         port = self._open_port()
         while time.monotonic() < deadline and (junk := port.read_start(time.monotonic() + PATIENCE_S)):
-            if port.is_stream and junk != b"\n":
-                junk += port.read_more(None, wait_s)
+            if not junk.endswith(b"\n"):
+                junk += port.read_more(None, PATIENCE_S)
             self._observer.wire(self.address, "<", junk)
         self._replies = ReplyBuffer()
 
@@ -247,7 +247,8 @@ class Session:
         try:
             while (reply := self._replies.take(block_bytes)) is None:
                 if self._replies:
-                    chunk = port.read_more(self._replies.missing, self._timeout_s)
+                    if not (chunk := port.read_more(self._replies.missing, self._timeout_s)):
+                        raise HiccupError("a reply stopped short")
                 elif not (chunk := port.read_start(deadline)):
                     return None
                 received.append(chunk)

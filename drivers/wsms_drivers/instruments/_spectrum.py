@@ -25,6 +25,7 @@ from wsms_drivers.instruments._replies import (
 _INDEPENDENT_SAMPLES = 10
 # More points only divide the same sweep more finely, and take longer to send.
 _MOST_POINTS = 1001
+_LONGEST_SWEEP_S = 1e5
 _MOST_DBM = 100.0
 
 
@@ -115,6 +116,7 @@ class RohdeSchwarzFsw(SpectrumAnalyser):
     AUTOMATIC_DETECTOR = "DET:AUTO"
     SIGNAL_ID = "MIX:SIGN"
     NOTED = ("MIX",)
+    OFF_WHILE_MEASURING = ("INIT:CONT",)
 
     def _trace_dbm(self) -> NDArray[np.float64]:
         self.wait("INIT")
@@ -135,4 +137,6 @@ class KeysightXSeries(SpectrumAnalyser):
         pairs = parse_values(reply, self._points and 2 * self._points)
         if pairs.size % 2:
             raise HiccupError(f"{pairs.size} values are not pairs of a time and a level")
+        if pairs[-2] > _LONGEST_SWEEP_S:
+            raise SpoiltSweepError("its axis is one of frequency: it has left zero span")
         return pairs[1::2]

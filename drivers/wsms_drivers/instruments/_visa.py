@@ -5,6 +5,7 @@ import select
 import socket
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -16,8 +17,10 @@ Result = TypeVar("Result")
 
 _LIBRARIES = {"auto": "", "vendor": "@ivi", "python": "@py"}
 _VI_ERROR_TMO = -1073807339
-# A vendor's library holds Ctrl-C back while it waits, and pyvisa-py takes a closed socket for silence.
+# Ctrl-C is held back while a vendor's library waits, and while Windows selects.
 _SLICE_S = 0.1
+# Asked for more, pyvisa-py may read ahead into a buffer that select cannot see.
+_CHUNK_BYTES = 4096
 _loading = threading.Lock()
 
 
@@ -48,60 +51,47 @@ def _guarded(call: Callable[[], Result]) -> Result | None:
         raise HiccupError(f"the connection failed ({_one_line(error)})") from None
 
 
-class VisaPort:
+def open_port(address: str, library: VisaLibrary, timeout_s: float) -> "VisaPort":
+    manager = _resource_manager(library, address)
+    resource = _guarded(lambda: manager.open_resource(address, open_timeout=_ms(timeout_s)))
+    if resource is None:
+        raise HiccupError("the connection timed out")
+    if not hasattr(resource, "read_raw"):
+        resource.close()
+        raise DeviceError(f"{address} is not a resource that takes SCPI")
+    if type(resource).__name__ not in ("TCPIPSocket", "SerialInstrument"):
+        return _Bus(resource)
+    # pyvisa-py's socket is not public, so the plain stream stands in if it moves.
+    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    interface = getattr(session, "interface", None)
+    return _WatchedSocket(resource, interface) if isinstance(interface, socket.socket) else _Stream(resource)
+
+
+class VisaPort(ABC):
     """One connection. After any failure it is closed and another is opened: `clear` can hang on a socket."""
 
-    def __init__(self, address: str, library: VisaLibrary, timeout_s: float) -> None:
-        manager = _resource_manager(library, address)
-        self._resource: Any = _guarded(lambda: manager.open_resource(address, open_timeout=_ms(timeout_s)))
-        if self._resource is None:
-            raise HiccupError("the connection timed out")
-        self._timeout_s: float | None = None
-        self._socket: socket.socket | None = None
-        self.is_stream = type(self._resource).__name__ in ("TCPIPSocket", "SerialInstrument")
-        """Whether only an LF marks the end of a reply. Other buses signal it."""
-        if not hasattr(self._resource, "read_raw"):
-            self.close()
-            raise DeviceError(f"{address} is not a resource that takes SCPI")
-        if self.is_stream:
-            self._resource.read_termination = "\n"
-            self._send_without_delay()
-        else:
-            # A device clear ends whatever an earlier program left waiting. Not every bus has one.
-            with contextlib.suppress(Exception):
-                self._resource.clear()
+    is_stream = True
+    """Whether replies queue up. On a bus, a new query discards the reply to the last."""
 
-    def close(self) -> None:
-        with contextlib.suppress(Exception):
-            self._resource.close()
+    def __init__(self, resource: Any) -> None:
+        self._resource = resource
+        self._timeout_s: float | None = None
+
+    @abstractmethod
+    def read_start(self, deadline: float) -> bytes:
+        """Wait until a monotonic time for the start of a reply. Returns nothing if none begins."""
+
+    @abstractmethod
+    def read_more(self, count: int | None, timeout_s: float) -> bytes:
+        """Read on in a block that lacks some bytes, or else in a line. Returns nothing if it stops short."""
 
     def write(self, message: bytes, timeout_s: float) -> None:
         if self._call(lambda: self._resource.write_raw(message), timeout_s) is None:
             raise HiccupError("a command could not be sent in time")
 
-    def read_start(self, deadline: float) -> bytes:
-        """Wait until a monotonic time for the start of a reply. Returns nothing if none begins."""
-        if not self.is_stream:
-            return self._call(self._resource.read_raw, deadline - time.monotonic()) or b""
-        while True:
-            # pyvisa discards what a timed-out read has gathered, so a read that may time out takes one byte.
-            slice_s = min(_SLICE_S, deadline - time.monotonic())
-            if first := self._call(lambda: self._resource.read_bytes(1), slice_s):
-                return first
-            if _guarded(self._peer_has_closed):
-                raise HiccupError("the connection was dropped")
-            if time.monotonic() >= deadline:
-                return b""
-
-    def read_more(self, count: int | None, timeout_s: float) -> bytes:
-        """Read a number of bytes, or else to the end of the line."""
-        if count is None or not self.is_stream:
-            received = self._call(self._resource.read_raw, timeout_s)
-        else:
-            received = self._call(lambda: self._resource.read_bytes(count), timeout_s)
-        if not received:
-            raise HiccupError("a reply stopped short")
-        return received
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self._resource.close()
 
     def _call(self, call: Callable[[], Any], timeout_s: float) -> bytes | None:
         if timeout_s != self._timeout_s:
@@ -109,23 +99,74 @@ class VisaPort:
             self._timeout_s = timeout_s
         return _guarded(call)
 
-    def _send_without_delay(self) -> None:
-        """Turn Nagle's algorithm off, which would hold a query behind a command for 40 ms or more."""
+
+class _Bus(VisaPort):
+    """HiSLIP, VXI-11, USB or GPIB, which signal the end of a message."""
+
+    is_stream = False
+
+    def __init__(self, resource: Any) -> None:
+        super().__init__(resource)
+        # A device clear ends whatever an earlier program left waiting. Not every bus has one.
+        with contextlib.suppress(Exception):
+            resource.clear()
+
+    def read_start(self, deadline: float) -> bytes:
+        message = self._call(self._resource.read_raw, deadline - time.monotonic()) or b""
+        return message if message[:1] in (b"", b"#") or message.endswith(b"\n") else message + b"\n"
+
+    def read_more(self, count: int | None, timeout_s: float) -> bytes:
+        return b""
+
+
+class _Stream(VisaPort):
+    """A serial port, or a socket in a vendor's library."""
+
+    def __init__(self, resource: Any) -> None:
         from pyvisa.constants import VI_ATTR_TCPIP_NODELAY
 
+        super().__init__(resource)
+        resource.read_termination = "\n"
         with contextlib.suppress(Exception):
-            self._resource.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
-        # pyvisa-py refuses that attribute, so reach for its socket, which is not public.
-        with contextlib.suppress(AttributeError, KeyError, OSError):
-            interface = self._resource.visalib.sessions[self._resource.session].interface
-            if isinstance(interface, socket.socket):
-                self._socket = interface
-                interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            resource.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
 
-    def _peer_has_closed(self) -> bool:
-        if self._socket is None or not select.select([self._socket], [], [], 0)[0]:
-            return False
-        return not self._socket.recv(1, socket.MSG_PEEK)
+    def read_start(self, deadline: float) -> bytes:
+        # pyvisa discards what a timed-out read has gathered, so a read that may time out takes one byte.
+        while not (first := self._call(lambda: self._resource.read_bytes(1), _slice_s(deadline))):
+            if time.monotonic() >= deadline:
+                return b""
+        return first
+
+    def read_more(self, count: int | None, timeout_s: float) -> bytes:
+        read = self._resource.read_raw if count is None else lambda: self._resource.read_bytes(count)
+        return self._call(read, timeout_s) or b""
+
+
+class _WatchedSocket(VisaPort):
+    """A socket in pyvisa-py, which on its own leaves Nagle's algorithm on and takes a hang-up for silence."""
+
+    def __init__(self, resource: Any, interface: socket.socket) -> None:
+        super().__init__(resource)
+        self.socket = interface
+        # Otherwise a query waits 40 ms or more behind a command.
+        with contextlib.suppress(OSError):
+            interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def read_start(self, deadline: float) -> bytes:
+        while not _guarded(lambda: select.select([self.socket], [], [], _slice_s(deadline))[0]):
+            if time.monotonic() >= deadline:
+                return b""
+        arrived = _guarded(lambda: self.socket.recv(_CHUNK_BYTES, socket.MSG_PEEK))
+        if not arrived:
+            raise HiccupError("the connection was dropped")
+        return _guarded(lambda: bytes(self._resource.read_bytes(len(arrived)))) or b""
+
+    def read_more(self, count: int | None, timeout_s: float) -> bytes:
+        return self.read_start(time.monotonic() + timeout_s)
+
+
+def _slice_s(deadline: float) -> float:
+    return min(_SLICE_S, max(deadline - time.monotonic(), 0.0))
 
 
 def _ms(seconds: float) -> int:

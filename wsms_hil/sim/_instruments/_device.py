@@ -3,13 +3,14 @@
 import re
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from wsms_hil.sim._instruments._syntax import Kind, Number, ScpiError, Unit, header_pattern, parse_line
 
 _MOST_ERRORS = 100
+_SYNTAX_ERRORS = range(-199, -99)
 _OPERATION_COMPLETE, _ERROR_AVAILABLE, _COMMAND_ERROR, _EVENT_SUMMARY = 1, 4, 32, 32
 
 
@@ -30,7 +31,7 @@ Handler = Callable[[Call], object]
 
 
 class ScpiDevice:
-    """A query that fails gets no reply, and an error abandons the rest of its line."""
+    """A query that fails gets no reply, and an error of syntax abandons the rest of its line."""
 
     IDENTITY: ClassVar[str]
     SIGNS_NUMBERS: ClassVar[bool] = False
@@ -57,17 +58,8 @@ class ScpiDevice:
 
     def execute(self, line: str) -> bytes | None:
         """Return the reply to one line, without its terminator."""
-        replies = []
         with self._lock:
-            try:
-                for unit in parse_line(line):
-                    reply = self._dispatch(unit)
-                    if unit.is_query:
-                        replies.append(
-                            reply if isinstance(reply, bytes) else self.text(reply).encode("latin-1")
-                        )
-            except ScpiError as error:
-                self.raise_error(error, line)
+            replies = list(self._run(line))
         return b";".join(replies) if replies else None
 
     def raise_error(self, error: ScpiError, line: str) -> None:
@@ -137,6 +129,21 @@ class ScpiDevice:
         while not (self._is_off or self.poll()):
             self._lock.wait(min(self._busy_until - time.monotonic(), 60))
         return 1
+
+    def _run(self, line: str) -> Iterator[bytes]:
+        try:
+            for unit in parse_line(line):
+                try:
+                    reply = self._dispatch(unit)
+                except ScpiError as error:
+                    if error.code in _SYNTAX_ERRORS:
+                        raise
+                    self.raise_error(error, line)
+                    continue
+                if unit.is_query:
+                    yield reply if isinstance(reply, bytes) else self.text(reply).encode("latin-1")
+        except ScpiError as error:
+            self.raise_error(error, line)
 
     def _dispatch(self, unit: Unit) -> object:
         for pattern, is_query, handler in self._table:
