@@ -133,7 +133,9 @@ def test_a_resumed_run_has_the_first_parts_notes_and_readings(tmp_path):
     interrupted(tmp_path, readings=2, notes={"instrument_settings": {"points": "201"}})
     assert (open_run(tmp_path).finished, open_run(tmp_path).failure) == (False, "COM7 has gone")
     moved = standard(
-        name="Renamed", instrument={"resource": "TCPIP::b.invalid::5025::SOCKET", "timeout": "9 s"}
+        name="Renamed",
+        calibration={"target": "3 deg"},
+        instrument={"resource": "TCPIP::b.invalid::5025::SOCKET", "timeout": "9 s"},
     )
     with Record.resume(tmp_path, "run", moved) as record:
         assert (record.resumed, record.seed, len(list(record.journal.entries()))) == (True, 3, 2)

@@ -36,7 +36,7 @@ def test_a_calibration_leads_to_a_measurement():
         (rates(20.0), "bad", "uneven chains"),
         (rates(36.0), "caution", "more than the model allows"),
         (rates(2.0) | {"referenced": False}, "caution", "wsms-hil reference"),
-        ({"phase_uncertainty_deg": 2.5}, "caution", "instrument.bandwidth"),
+        ({"phase_uncertainty_deg": 2.5}, "caution", "short of its target"),
         ({"held_out_ratio": 2.5}, "caution", "more than noise"),
         ({"bad_elements": [["rx", 1, 0, 5]]}, "caution", "1 shifter crossed"),
         ({"geometry": {"condition_number": 9.0, "advice": "Widen it."}}, "caution", "Widen it."),
@@ -64,7 +64,7 @@ def test_g_is_judged_on_the_paths_that_have_a_prediction():
 
 @pytest.mark.parametrize(
     ("kind", "cause", "resumes"),
-    [("run", "device", True), ("run", None, True), ("run", "untrusted", False), ("track", "device", False)],
+    [("run", "device", True), ("run", None, True), ("run", "program", False), ("track", "device", False)],
 )
 def test_a_stopped_run_has_no_result_and_offers_to_resume_where_that_helps(kind, cause, resumes):
     failure = cause and StoredFailure(cause=cause, message="the cause")

@@ -6,7 +6,9 @@ _OF_AN_END = {
     "response": "subarray chain element state",
     "codes": "subarray chain element",
     "gains": "subarray chain element",
-    "weights": "subarray chain element",
+    "bad": "subarray chain element",
+    "stored_offsets": "subarray chain",
+    "usable": "state",
     "table": "state",
     "nominal_table": "state",
 }
@@ -19,6 +21,7 @@ _AXES = {
     "G": "path rx_subarray tx_subarray",
     "G_predicted": "path rx_subarray tx_subarray",
     "G_uncertainty_deg": "path rx_subarray tx_subarray",
+    "G_paths": "path",
     "alpha": "path",
     "delays_s": "path",
     "directions_tx": "path cosine",

@@ -61,7 +61,7 @@ def load(folder: Path, places: Mapping[str, str]) -> Bench:
 
 
 def settings_of(bench: Bench) -> dict[str, Any]:
-    """Return what readings depend on. Addresses, timeouts and names are left out: they may change."""
+    """Return what readings depend on. Addresses, timeouts, names and the target may change."""
     instrument = bench.instrument.model_dump(by_alias=True)
     link = bench.link.model_dump(by_alias=True, exclude={"common_height_m"})
     link |= {"tx_height": bench.link.tx_height_m, "rx_height": bench.link.rx_height_m}
@@ -69,8 +69,6 @@ def settings_of(bench: Bench) -> dict[str, Any]:
         "frequency": bench.frequency_hz,
         **{f"link.{key}": value for key, value in link.items()},
         **{f"instrument.{key}": instrument[key] for key in _INSTRUMENT_KEYS},
-        "calibration.target": bench.calibration.target_rad,
-        "calibration.per_shifter": bench.calibration.per_shifter,
     }
     if bench.has_arrays:
         for name, end in (("tx", bench.tx), ("rx", bench.rx)):

@@ -92,16 +92,33 @@ def geometry(subject: Subject) -> Iterator[Row]:
 
 def paths(subject: Subject) -> Iterator[Row]:
     """Give each path's strength, delay and direction."""
-    alpha, delays_s = subject.arrays.get("alpha", ()), subject.arrays.get("delays_s")
-    for path, gain in enumerate(alpha):
-        parts = [f"gain {20 * math.log10(abs(gain)):.1f} dB" if abs(gain) > 0 else "not seen"]
-        if delays_s is not None and 0 < path < len(delays_s):
-            parts.append(f"{(delays_s[path] - delays_s[0]) * 1e9:+.3f} ns")
-        for end, directions in subject.of_ends("directions").items():
-            if path < len(directions):
-                along_x, along_z = (math.degrees(math.asin(max(-1, min(1, u)))) for u in directions[path])
-                parts.append(f"at the {END_NAMES[end].lower()} {along_x:+z.1f}° in x, {along_z:+z.1f}° in z")
+    gains = dict(zip(subject.measured_paths, subject.arrays.get("alpha", ()), strict=False))
+    for path, found in enumerate(subject.value("paths") or ()):
+        parts = [f"gain {20 * math.log10(abs(gains[path])):.1f} dB"] if gains.get(path) else []
+        if path and found.get("excess_delay_s") is not None:
+            parts.append(f"{found['excess_delay_s'] * 1e9:.3f} ns later")
+        for end in END_NAMES:
+            azimuth_deg, elevation_deg = found.get(f"{end}_azimuth_deg"), found.get(f"{end}_elevation_deg")
+            if azimuth_deg is not None and elevation_deg is not None:
+                parts.append(f"{end} azimuth {azimuth_deg:z.1f}°, elevation {elevation_deg:z.1f}°")
+        parts += ["found by a scan"] if path and found.get("found_by_scan") else []
         yield subject.path_name(path), "; ".join(parts)
+
+
+def truth(subject: Subject) -> Iterator[Row]:
+    """Give the simulator's score of the run."""
+    for key, label, form in (
+        ("delivered", "Delivered rate", "{:.1%} of the best that these shifters allow"),
+        ("uncalibrated", "With no calibration", "{:.1%}"),
+        ("beam_loss_db", "Beams", "{:z.2f} dB below the best, on average"),
+        ("phase_error_deg", "Shifter phases", "{:.2f}° rms from the truth"),
+    ):
+        if (number := subject.number("simulation", key)) is not None:
+            yield label, form.format(number)
+    if errors_deg := [
+        error for error in subject.value("simulation", "g_error_deg") or () if error is not None
+    ]:
+        yield "G of each path", f"{', '.join(f'{error:.2f}°' for error in errors_deg)} rms from the truth"
 
 
 def devices(subject: Subject) -> Iterator[Row]:
@@ -123,6 +140,12 @@ def provenance(subject: Subject) -> Iterator[Row]:
         yield "Integration time", duration(seconds)
     if source := subject.value("source"):
         yield "Read from", str(source)
+    if source := subject.value("replay_of"):
+        yield "Readings of", str(source)
+    if origin := subject.value("calibration", "run"):
+        yield "Calibration", f"{origin}, of {subject.value('calibration', 'date')}"
+    if span_hz := subject.number("sweep", "span_hz"):
+        yield "Sweep", f"{format_quantity(span_hz, FREQUENCY)} in {subject.value('sweep', 'points')} points"
     if manifest.seed is not None:
         yield "Seed", str(manifest.seed)
     yield "Versions", ", ".join(f"{name} {version}" for name, version in manifest.versions.items())

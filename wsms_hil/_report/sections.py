@@ -63,8 +63,8 @@ _TOPICS = (
         "From each transmit subarray (columns) to each receive subarray (rows), with the offsets and the "
         "path's gain taken out. A pattern in the difference is an error of spacing, distance or roll.",
         channel.path_matrices,
-        facts.paths,
     ),
+    _Topic("directions", "Paths", table=facts.paths),
     _Topic("geometry", "What the line of sight says of the geometry", table=facts.geometry),
     _Topic(
         "modes",
@@ -84,6 +84,7 @@ _TOPICS = (
         "The phase of a reference state, read again and again. It has been taken out of the results.",
         series.drift,
     ),
+    _Topic("truth", "Against the simulator's truth", table=facts.truth),
 )
 
 

@@ -56,18 +56,23 @@ class Subject:
         """Return the arrays `name_tx` and `name_rx`, by end, where the run has them."""
         return {end: self.arrays[f"{name}_{end}"] for end in END_NAMES if f"{name}_{end}" in self.arrays}
 
+    @property
+    def measured_paths(self) -> list[int]:
+        """The path of each row of G and alpha. A path that no chain points along has none."""
+        return list(self.arrays.get("G_paths", range(len(self.arrays.get("G", ())))))
+
     def path_name(self, index: int) -> str:
         paths = self.value("paths")
         known = paths[index] if isinstance(paths, list) and index < len(paths) else None
         name = str(known.get("name") or "").removeprefix("the ") if isinstance(known, Mapping) else ""
         return name[:1].upper() + name[1:] or ("Line of sight" if index == 0 else f"Path {index}")
 
-    def g_error_deg(self, path: int) -> NDArray[np.float64] | None:
-        """Return the phase of a path's G less its prediction, if the bench file knows that path."""
+    def g_error_deg(self, row: int) -> NDArray[np.float64] | None:
+        """Return the phase of a row of G less its prediction, if the bench file knows that path."""
         predicted = self.arrays.get("G_predicted", ())
-        if path >= len(predicted) or not np.isfinite(predicted[path]).all():
+        if row >= len(predicted) or not np.isfinite(predicted[row]).all():
             return None
-        return np.asarray(np.angle(self.arrays["G"][path] * predicted[path].conj(), deg=True))
+        return np.asarray(np.angle(self.arrays["G"][row] * predicted[row].conj(), deg=True))
 
 
 def rms(values: NDArray[np.float64]) -> float:

@@ -11,7 +11,7 @@ Level = Literal["good", "caution", "bad", "plain"]
 GOOD_SHARE = 0.9
 POOR_SHARE = 0.7
 _TOO_GOOD_SHARE = 1.1
-_TARGET_MARGIN = 1.25
+_TARGET_MARGIN = 1.2
 _HELD_OUT_LIMIT = 2.0
 _G_LIMIT_DEG = 10.0
 _CONDITION_LIMIT = 2.0
@@ -29,7 +29,7 @@ _STOPS = {
         "the measurement cannot be trusted",
         [
             "Mend the cause given above. `wsms-hil check` tests the signal, the noise and each chain.",
-            "Start a new run.",
+            _RESUME,
         ],
     ),
     "interrupted": ("the run was interrupted", [_RESUME]),
@@ -159,7 +159,7 @@ def _phases(subject: Subject) -> Iterator[Check]:
             "good" if uncertainty_deg <= _TARGET_MARGIN * target_deg else "caution",
             "Shifter phases",
             f"Known to {uncertainty_deg:.2f}° rms; the target is {target_deg:.3g}°.",
-            "To know the phases better, lower `instrument.bandwidth` or set `calibration.per_shifter`.",
+            "The calibration fell short of its target. Its warnings say why.",
         )
 
 
@@ -186,7 +186,7 @@ def _shifters(subject: Subject) -> Iterator[Check]:
 
 
 def _paths(subject: Subject) -> Iterator[Check]:
-    errors = (subject.g_error_deg(path) for path in range(len(subject.arrays.get("G", ()))))
+    errors = map(subject.g_error_deg, range(len(subject.measured_paths)))
     errors_deg = [rms(error) for error in errors if error is not None and min(error.shape) > 1]
     if errors_deg:
         listed = ", ".join(f"{error:.1f}°" for error in errors_deg)

@@ -16,18 +16,17 @@ _DEEPEST_DB = 60
 
 
 def path_matrices(subject: Subject) -> Iterator[Figure]:
-    for path in range(len(subject.arrays.get("G", ()))):
-        yield _path(subject, path)
+    for index, path in enumerate(subject.measured_paths):
+        yield _path(subject, index, subject.path_name(path))
 
 
-def _path(subject: Subject, path: int) -> Figure:
-    measured, error_deg = subject.arrays["G"][path], subject.g_error_deg(path)
-    title = subject.path_name(path)
-    if path < len(uncertainties_deg := subject.arrays.get("G_uncertainty_deg", ())):
-        title += f", known to {rms(uncertainties_deg[path]):.1f}° rms"
+def _path(subject: Subject, index: int, title: str) -> Figure:
+    measured, error_deg = subject.arrays["G"][index], subject.g_error_deg(index)
+    if index < len(uncertainties_deg := subject.arrays.get("G_uncertainty_deg", ())):
+        title += f", known to {rms(uncertainties_deg[index]):.1f}° rms"
     panels = [("Measured phase", np.angle(measured, deg=True), PHASE)]
     if error_deg is not None:
-        panels.append(("Predicted phase", np.angle(subject.arrays["G_predicted"][path], deg=True), PHASE))
+        panels.append(("Predicted phase", np.angle(subject.arrays["G_predicted"][index], deg=True), PHASE))
         panels.append((f"Difference: {rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
     magnitude_db = canvas.decibels(measured)
     panels.append(("Measured magnitude", magnitude_db, about_zero(magnitude_db, 1, " dB")))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from wsms_hil._report.plots import canvas
 from wsms_hil._report.plots.sheet import PHASE, Box, Scale, Sheet, about_zero
-from wsms_hil._report.subject import END_NAMES, Subject
+from wsms_hil._report.subject import END_NAMES, Subject, rms
 
 if TYPE_CHECKING:
     from wsms_hil._bench import End
@@ -46,9 +46,11 @@ def _panels(subject: Subject) -> Iterator[_Panel]:
         if (chain_offsets := subject.arrays.get(f"offsets_{name}")) is None:
             continue
         gains = None if end.is_horns else subject.arrays.get(f"gains_{name}")
+        uncertainties_deg = subject.arrays.get(f"offsets_uncertainty_deg_{name}")
         for chain in range(chain_offsets.shape[1]):
+            title = END_NAMES[name] + (f", chain {chain}" if chain_offsets.shape[1] > 1 else "")
             yield _Panel(
-                END_NAMES[name] + (f", chain {chain}" if chain_offsets.shape[1] > 1 else ""),
+                title if uncertainties_deg is None else f"{title}  ±{rms(uncertainties_deg[:, chain]):.1f}°",
                 end,
                 chain_offsets[:, chain],
                 None if gains is None else gains[:, chain],

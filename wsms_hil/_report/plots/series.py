@@ -41,7 +41,9 @@ def track(subject: Subject) -> Iterator[Figure]:
     figure, charts = canvas.row_of_charts(len(panels))
     shown = _thinned(len(seconds))
     for chart, (values, title, unit) in zip(charts, panels, strict=True):
-        levels = canvas.decibels(values[shown]) if unit == "dB" else values[shown]
+        levels = (
+            canvas.decibels(np.where(values > 0, values, np.nan)[shown]) if unit == "dB" else values[shown]
+        )
         chart.plot(seconds[shown], levels, _line(len(seconds)), color=canvas.BLUE, linewidth=1.2)
         chart.set(title=title, xlabel="seconds", ylabel=unit)
     yield figure
