@@ -54,12 +54,17 @@ def test_a_warning_is_not_hidden_behind_a_good_verdict():
     assert verdict_on(warnings=["tx0 rebooted"]).level == "caution"
 
 
-def test_g_is_judged_on_the_paths_that_have_a_prediction():
-    predicted = np.ones((2, 4, 4), complex)
+@pytest.mark.parametrize(
+    ("twist_rad", "level", "words"), [(0, "good", "of 0.0° rms"), (0.3, "caution", "of 17.2° rms")]
+)
+def test_g_is_judged_without_its_rows_and_columns_on_paths_that_have_a_prediction(twist_rad, level, words):
+    predicted = np.ones((2, 2, 2), complex)
     predicted[1] = np.nan
-    verdict = verdict_on(arrays={"G": np.full((2, 4, 4), np.exp(0.5j)), "G_predicted": predicted})
-    (check,) = (check for check in verdict.checks if check.level != "good")
-    assert "by 28.6° rms" in check.finding
+    phases_rad = np.add.outer([0, 1.0], [0.5, -2.0]) + twist_rad * np.array([[1, -1], [-1, 1]])
+    verdict = verdict_on(arrays={"G": np.exp(1j * np.array([phases_rad] * 2)), "G_predicted": predicted})
+    (check,) = (check for check in verdict.checks if check.topic == "Path matrices")
+    assert check.level == level
+    assert words in check.finding
 
 
 @pytest.mark.parametrize(

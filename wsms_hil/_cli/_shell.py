@@ -90,6 +90,8 @@ class Shell(click.Group):
         try:
             with _termination_as_interrupt():
                 return super().invoke(ctx)
+        except click.exceptions.Exit:
+            raise
         except click.ClickException as error:
             if "--json" in arguments:
                 click.echo(json.dumps({"error": error.format_message(), "exit_status": error.exit_code}))

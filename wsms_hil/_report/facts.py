@@ -44,7 +44,7 @@ def _grid(counts: tuple[int, int]) -> str:
 def tiles(subject: Subject) -> Iterator[Tile]:
     """Give the few numbers that a reader looks for first."""
     if (measured := subject.rate("measured")) is not None:
-        note = "bit/s/Hz, unreferenced" if subject.unreferenced else "bit/s/Hz"
+        note = "unreferenced" if subject.unreferenced else "bit/s/Hz"
         yield Tile("Measured rate", f"{measured:.2f}", note)
     if (ideal := subject.rate("ideal")) is not None:
         yield Tile("Ideal rate", f"{ideal:.2f}", "bit/s/Hz, modelled")

@@ -61,7 +61,9 @@ _TOPICS = (
         "paths",
         "G of each path",
         "From each transmit subarray (columns) to each receive subarray (rows), with the offsets and the "
-        "path's gain taken out. A pattern in the difference is an error of spacing, distance or roll.",
+        "path's gain taken out. The residual is measured less predicted, without the phases of whole "
+        "rows and columns, which the slightest tilt or shift turns. A pattern in it is an error of "
+        "spacing, distance or roll.",
         channel.path_matrices,
     ),
     _Topic("directions", "Paths", table=facts.paths),

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wsms_hil.core import fit_offsets
+
 if TYPE_CHECKING:
     from wsms_hil._bench import Bench, End
     from wsms_hil._records import Manifest
@@ -58,7 +60,7 @@ class Subject:
 
     @property
     def measured_paths(self) -> list[int]:
-        """The path of each row of G and alpha. A path that no chain points along has none."""
+        """The path of each entry of G and alpha. A path that no chain points along has none."""
         return list(self.arrays.get("G_paths", range(len(self.arrays.get("G", ())))))
 
     def path_name(self, index: int) -> str:
@@ -67,12 +69,15 @@ class Subject:
         name = str(known.get("name") or "").removeprefix("the ") if isinstance(known, Mapping) else ""
         return name[:1].upper() + name[1:] or ("Line of sight" if index == 0 else f"Path {index}")
 
-    def g_error_deg(self, row: int) -> NDArray[np.float64] | None:
-        """Return the phase of a row of G less its prediction, if the bench file knows that path."""
+    def g_error_deg(self, index: int) -> NDArray[np.float64] | None:
+        """Return a G's phase less its prediction, if it has one, and less that of whole rows and columns.
+
+        A millimetre in an array's height turns those by several degrees, and costs nothing.
+        """
         predicted = self.arrays.get("G_predicted", ())
-        if row >= len(predicted) or not np.isfinite(predicted[row]).all():
+        if index >= len(predicted) or not np.isfinite(self.arrays["G"][index] * predicted[index]).all():
             return None
-        return np.asarray(np.angle(self.arrays["G"][row] * predicted[row].conj(), deg=True))
+        return np.asarray(np.angle(fit_offsets(self.arrays["G"][index], predicted[index])[2], deg=True))
 
 
 def rms(values: NDArray[np.float64]) -> float:

@@ -193,7 +193,7 @@ def _paths(subject: Subject) -> Iterator[Check]:
         yield Check(
             "good" if max(errors_deg) <= _G_LIMIT_DEG else "caution",
             "Path matrices",
-            f"G differs from its prediction by {listed} rms; up to {_G_LIMIT_DEG:g}° is good.",
+            f"Against its prediction, G has a residual of {listed} rms; up to {_G_LIMIT_DEG:g}° is good.",
             "The bench is not as its file says. "
             "Check the spacing, distance and height, and the order of the ports.",
         )

@@ -27,7 +27,7 @@ def _path(subject: Subject, index: int, title: str) -> Figure:
     panels = [("Measured phase", np.angle(measured, deg=True), PHASE)]
     if error_deg is not None:
         panels.append(("Predicted phase", np.angle(subject.arrays["G_predicted"][index], deg=True), PHASE))
-        panels.append((f"Difference: {rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
+        panels.append((f"Residual: {rms(error_deg):.1f}° rms", error_deg, about_zero(error_deg, 5, "°")))
     magnitude_db = canvas.decibels(measured)
     panels.append(("Measured magnitude", magnitude_db, about_zero(magnitude_db, 1, " dB")))
 
