@@ -142,7 +142,17 @@ def _tolerances(tolerances: Mapping[str, Any]) -> str:
 
 
 def _calibration(forecast: Mapping[str, Any]) -> str:
-    return str(forecast)
+    seconds = forecast["seconds"]
+    unit, unit_s = next(
+        each
+        for each in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
+        if seconds >= 2 * each[1] or each[1] == 1
+    )
+    return (
+        f"Calibration: about {forecast['readings']:,.0f} readings in {seconds / unit_s:,.0f} {unit}. One shifter's "
+        f"share of a reading has {forecast['signal_to_noise_db']:.0f} dB of signal to noise, if the analyser has "
+        f"{forecast['dynamic_range_db']:.0f} dB of dynamic range at 10 Hz."
+    )
 
 
 def _spacing_mm(end: Mapping[str, Any]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from wsms_hil._paper import systems
 from wsms_hil._paper.setting import ANTENNAS, Setting, candidates
 from wsms_hil.core import best_codes, rounded_codes
-from wsms_hil.core.design import Family, Layout, Method, dlr_candidate, near_square, uniform_states
+from wsms_hil.core._design import Family, Layout, Method, dlr_candidate, near_square, uniform_states
 
 RATE = "Spectral efficiency (bit/s/Hz)"
 DISTANCES_M = (60, 70, 80, 90, 100)

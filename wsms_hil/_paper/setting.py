@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 
 from wsms_hil.core import Array, Reflector, Scene
+from wsms_hil.core._design import Candidate, Link, Method, Problem, choose_arrays
 from wsms_hil.core._geometry import SPEED_OF_LIGHT_M_PER_S
-from wsms_hil.core.design import Candidate, Link, Method, Problem, choose_arrays
 
 FREQUENCY_HZ = 300e9
 HEIGHT_M = 30.0

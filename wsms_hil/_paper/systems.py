@@ -9,19 +9,19 @@ import numpy as np
 from wsms_hil._paper.setting import Setting, candidates
 from wsms_hil.core import (
     Scene,
-    baselines,
     block_diagonal,
     closed_form,
     kronecker_channel,
+    rate_with_weights,
     spectral_efficiency,
     steering,
 )
-from wsms_hil.core._beamforming import rate_with_weights
+from wsms_hil.core import _baselines as baselines
 from wsms_hil.core._channel import central_rays
+from wsms_hil.core._design import Layout, Link, Problem, near_square
 from wsms_hil.core._energy import power_draw_w
 from wsms_hil.core._rate import column_space, water_filled_rate
 from wsms_hil.core._types import Complexes, Reals
-from wsms_hil.core.design import Layout, Link, Problem, near_square
 
 
 @dataclass(frozen=True)

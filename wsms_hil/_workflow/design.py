@@ -16,8 +16,9 @@ from wsms_hil._files.quantities import LENGTH, format_quantity
 from wsms_hil._progress import Progress, no_progress
 from wsms_hil._records import Record, Run, kept_bench
 from wsms_hil._scene import scene_between, scene_of
+from wsms_hil._workflow.forecast import forecast_calibration
 from wsms_hil.core import Array, closed_form, kronecker_channel
-from wsms_hil.core.design import (
+from wsms_hil.core._design import (
     Candidate,
     Link,
     Method,
@@ -220,7 +221,9 @@ def _solve(bench: Bench, record: Record) -> tuple[dict[str, Any], dict[str, Any]
         "streams": beams.P_D.shape[1],
         "resolutions": [] if tx.is_horns and rx.is_horns else _resolutions(link, beams.rate),
         "tolerances": _tolerances(link),
-        "calibration": _forecast(bench) if "quantized" in rates and (tx.shifter or rx.shifter) else None,
+        "calibration": forecast_calibration(bench)
+        if "quantized" in rates and (tx.shifter or rx.shifter)
+        else None,
         "bench": record.folder / kept_bench.FILE_NAME,
     }
     arrays = {name: getattr(beams, name) for name in ("P_A", "P_D", "C_A", "C_D", "singular_values")}
@@ -263,9 +266,3 @@ def _tolerances(link: Link) -> dict[str, Any]:
         "distance_m": found.distance_m,
         "roll_deg": found.roll_rad and math.degrees(found.roll_rad),
     }
-
-
-def _forecast(bench: Bench) -> dict[str, Any]:
-    from wsms_hil._workflow.forecast import forecast_calibration
-
-    return forecast_calibration(bench)

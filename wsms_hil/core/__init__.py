@@ -1,7 +1,14 @@
 """The mathematics of the WSMS paper (Yan, Chen, Han and Yuan, arXiv 2101.07936). It does no I/O."""
 
 from wsms_hil.core._alignment import fit_offsets, geometry_report
-from wsms_hil.core._beamforming import Beamformer, DigitalStage, block_diagonal, closed_form, digital_stage
+from wsms_hil.core._beamforming import (
+    Beamformer,
+    DigitalStage,
+    block_diagonal,
+    closed_form,
+    digital_stage,
+    rate_with_weights,
+)
 from wsms_hil.core._channel import (
     KroneckerChannel,
     PairChannel,
@@ -34,6 +41,7 @@ __all__ = [
     "geometry_report",
     "kronecker_channel",
     "pair_channel",
+    "rate_with_weights",
     "reflector_from_directions",
     "rounded_codes",
     "spectral_efficiency",

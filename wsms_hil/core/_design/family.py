@@ -13,12 +13,12 @@ from wsms_hil.core._channel import (
     phase_matrices,
     strongest_paths,
 )
+from wsms_hil.core._design.problem import Grid, Layout, Problem
+from wsms_hil.core._design.room import Room
 from wsms_hil.core._energy import power_draw_w
 from wsms_hil.core._geometry import Scene, grid_steps
 from wsms_hil.core._rate import squared_singular_values, water_filled_rate
 from wsms_hil.core._types import Complexes, Reals
-from wsms_hil.core.design._problem import Grid, Layout, Problem
-from wsms_hil.core.design._room import Room
 
 _ENTRIES_AT_ONCE = 2**14
 
@@ -54,6 +54,11 @@ class Family:
     def cycle_m2(self) -> float:
         """How much the array's size squared grows for one turn of the fastest phase in the rate."""
         return self.wavelength_m * min(distance_m for distance_m, _ in self.chances)
+
+    @property
+    def interference(self) -> float:
+        """The amplitude of the bounces in a beam on the line of sight, over that path's own."""
+        return max(link.interference for _, link in self._links)
 
     def rates(self, spacings_m: Reals) -> Reals:
         """For spacings (n x 2)."""
@@ -92,6 +97,12 @@ class _Link:
         channel = kronecker_channel(single)
         self._alpha = channel.alpha
         self._tx, self._rx = aim(channel, layout.chains, layout.chains)
+        seen = np.abs(
+            channel.alpha
+            * (channel.tx_steering @ self._tx.weights[:, 0])
+            * (channel.rx_steering @ self._rx.weights[:, 0])
+        )
+        self.interference = float(seen[1:].sum() / (seen[0] or 1.0))
 
     def rates(self, spacings_m: Reals) -> Reals:
         gains = [

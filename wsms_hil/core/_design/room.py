@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from wsms_hil.core._design.problem import Layout, Problem
 from wsms_hil.core._types import Reals
-from wsms_hil.core.design._problem import Layout, Problem
 
 # Leaves room to round a spacing to six figures.
 _MARGIN = 1e-5

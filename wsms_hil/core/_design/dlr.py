@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wsms_hil.core._design.peaks import highest
+from wsms_hil.core._design.problem import Grid
 from wsms_hil.core._types import Reals
-from wsms_hil.core.design._peaks import highest
-from wsms_hil.core.design._problem import Grid
 
 _SAMPLES_PER_CYCLE = 16
 _MOST_SAMPLES = 2**15

@@ -7,12 +7,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from wsms_hil.core._design.dlr import dlr_spacing_m
+from wsms_hil.core._design.family import Candidate, Family
+from wsms_hil.core._design.peaks import climb, highest, peaks
+from wsms_hil.core._design.problem import Layout, Problem
+from wsms_hil.core._design.room import Room
 from wsms_hil.core._types import Reals
-from wsms_hil.core.design._dlr import dlr_spacing_m
-from wsms_hil.core.design._family import Candidate, Family
-from wsms_hil.core.design._peaks import climb, highest, peaks
-from wsms_hil.core.design._problem import Layout, Problem
-from wsms_hil.core.design._room import Room
 
 Method: TypeAlias = Literal["best", "dlr", "exhaustive"]
 
@@ -24,6 +24,10 @@ _ROUGH_SAMPLES = 16, 128
 _PEAKS_TRIED = 3
 _FINALISTS = 4
 _FINALIST_SHARE = 0.98
+# A bounce that the beams cannot shut out adds fine fringes, which only many samples of the true rate find.
+_FRINGES_FROM_INTERFERENCE = 0.03
+_FRINGE_SAMPLES = 2000
+_FRINGE_ENTRIES = 10**6
 
 
 def choose_arrays(
@@ -40,8 +44,12 @@ def choose_arrays(
         found += filter(None, [search(Family(problem, layout))])
     for done, layout in enumerate(shapes, len(steps)):
         on_step(done, len(steps) + len(shapes))
-        found += _rough_candidates(Family(problem, layout))
+        family = Family(problem, layout)
+        if family.room.fits(family.room.least_m):
+            found += _rough_candidates(family) + _fringe_candidates(family, thinning=10)
     if method == "best" and found:
+        leaders = list(dict.fromkeys(each.layout for each in _ranked(found)))[:_FINALISTS]
+        found += [top for layout in leaders for top in _fringe_candidates(Family(problem, layout))]
         found += _refined(problem, _ranked(found))
     best_by_count = {each.layout.subarray_count: each for each in reversed(_ranked(found))}
     return _ranked(best_by_count.values())
@@ -68,7 +76,10 @@ def exhaustive_candidate(family: Family) -> Candidate | None:
     if range_m is None:
         return None
     step_m2 = family.cycle_m2 / max(1, (family.room.gaps**2).sum()) / _EXHAUSTIVE_SAMPLES_PER_CYCLE
-    samples_m2 = _even_samples(range_m[0] ** 2, range_m[1] ** 2, step_m2, *_EXHAUSTIVE_SAMPLES)
+    fewest, most = _EXHAUSTIVE_SAMPLES
+    samples_m2 = _even_samples(
+        range_m[0] ** 2, range_m[1] ** 2, step_m2, max(fewest, _fringe_samples(family)), most
+    )
     best_m2 = highest(lambda m2: family.rates(np.sqrt(m2)[:, None] * [1, 1]), samples_m2, 3, 5)
     return family.candidate(np.full(2, math.sqrt(best_m2)))
 
@@ -76,12 +87,28 @@ def exhaustive_candidate(family: Family) -> Candidate | None:
 def _rough_candidates(family: Family) -> list[Candidate]:
     """The highest peaks of the estimated rate over both spacings."""
     room = family.room
-    if not room.fits(room.least_m):
-        return []
     along_x, along_z = (_axis_samples_m(family, axis) for axis in (0, 1))
     spacings_m = np.stack(np.meshgrid(along_x, along_z, indexing="ij"), axis=-1)
     rough = np.where(room.fits(spacings_m), family.rough_rates(along_x, along_z), -np.inf)
     return [family.candidate(spacings_m[x, z]) for x, z in peaks(rough)[:_PEAKS_TRIED]]
+
+
+def _fringe_samples(family: Family) -> int:
+    if family.interference < _FRINGES_FROM_INTERFERENCE:
+        return 0
+    return min(_FRINGE_SAMPLES, _FRINGE_ENTRIES // (family.layout.subarray_count * family.layout.chains) ** 2)
+
+
+def _fringe_candidates(family: Family, thinning: int = 1) -> list[Candidate]:
+    """The best of spacings scattered over the room, and along its rim, where the best often lies."""
+    room, count = family.room, _fringe_samples(family) // thinning
+    if not count:
+        return []
+    spans_m = room.reach(room.least_m, np.eye(2))
+    spacings_m = room.pulled_in(room.least_m + spans_m * np.sqrt(np.random.default_rng(0).random((count, 2))))
+    return [
+        family.candidate(each) for each in spacings_m[np.argsort(-family.rates(spacings_m))[:_PEAKS_TRIED]]
+    ]
 
 
 def _axis_samples_m(family: Family, axis: int) -> Reals:
@@ -122,7 +149,8 @@ def _climbed(problem: Problem, layout: Layout, spacing_m: tuple[float, float]) -
         # Half of a rough sample, in metres of spacing.
         step_m = family.cycle_m2 / _ROUGH_SAMPLES_PER_CYCLE / (4 * start_m * np.maximum(room.gaps, 1) ** 2)
         step_m = np.minimum(step_m, start_m / 16) * (room.gaps > 0)
-        yield family.candidate(climb(family.rates, room.pulled_in, start_m, step_m, 4)[0])
+        halvings = 8 if _fringe_samples(family) else 4
+        yield family.candidate(climb(family.rates, room.pulled_in, start_m, step_m, halvings)[0])
 
 
 def _ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
