@@ -121,7 +121,11 @@ class Bench(Section):
         """
         ladder = get_args(Need)
         if needs:
-            self._document.report(self._shortcomings(ladder[: max(map(ladder.index, needs)) + 1]))
+            self.report(self._shortcomings(ladder[: max(map(ladder.index, needs)) + 1]))
+
+    def report(self, problems: Iterable[tuple[Key, str]]) -> None:
+        """Raises InputError with the file and line of each (key, problem). Returns if there are none."""
+        self._document.report(problems)
 
     def _shortcomings(self, needs: tuple[Need, ...]) -> Iterator[tuple[Key, str]]:
         for name, end in (("tx", self.given_tx), ("rx", self.given_rx)):

@@ -38,6 +38,7 @@ from wsms_hil._files.shifter import ShifterTable, read_shifter
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 _WIDEST_M = 1e3
+_FINEST_STEP_M = 1e-6
 # A spacing typed to three figures may fall just short of subarrays that abut.
 _ROUNDING = 1 - 2e-3
 
@@ -75,9 +76,7 @@ class Shifter(Section):
 
     @property
     def direction(self) -> str:
-        if self._measured is None:
-            return self.given_direction or "lag"
-        return "lead" if self._measured.phase_rad[-1] > self._measured.phase_rad[0] else "lag"
+        return (self.given_direction or "lag") if self._measured is None else self._measured.direction
 
     @property
     def states(self) -> NDArray[np.complex128]:
@@ -182,7 +181,8 @@ class End(Section):
             raise ValueError("is missing")
         spacing_m = (0.0, 0.0) if value is None else _parse_pair(value)
         sizes = zip(info.data.get("elements", ()), info.data.get("pitch_m", ()), strict=False)
-        widths_m = [count * pitch for count, pitch in sizes]
+        # A single element has no stated size, and a stage may move it in steps of any length.
+        widths_m = [count * pitch if count > 1 else _FINEST_STEP_M for count, pitch in sizes]
         tight = [
             f"{format_quantity(_round_up(width_m), LENGTH)} along {axis}"
             for axis, count, step_m, width_m in zip("xz", subarrays, spacing_m, widths_m, strict=False)

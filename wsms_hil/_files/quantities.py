@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 LONGEST_QUANTITY = 100
-LOWEST_CARRIER_HZ = 100e6
+LOWEST_CARRIER_HZ = 1e6
 HIGHEST_CARRIER_HZ = 10e12
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
@@ -162,7 +162,7 @@ def parse_carrier(value: object) -> float:
     ]
     raise ValueError(
         f"{format_quantity(frequency_hz, FREQUENCY)} is no carrier for this tool, whose limits are "
-        f"100 MHz and 10 THz{''.join(guesses[:1])}"
+        f"1 MHz and 10 THz{''.join(guesses[:1])}"
     )
 
 

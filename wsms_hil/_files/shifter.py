@@ -39,6 +39,10 @@ class ShifterTable:
         return np.asarray(phase_rad - phase_rad[0])
 
     @property
+    def direction(self) -> str:
+        return "lead" if self.phase_rad[-1] > 0 else "lag"
+
+    @property
     def gain_db(self) -> NDArray[np.float64]:
         return np.asarray(20 * np.log10(np.abs(self.states)))
 
