@@ -63,12 +63,15 @@ class _PromptSocket(protocol_socket.Serial):
             self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 1)
 
 
+_Serial = serial.Serial | _PromptSocket
+
+
 class Port:
     def __init__(self, settings: PortSettings, observer: Observer) -> None:
         self.settings = settings
         self.address = settings.address
         self._observer = observer
-        self._serial: serial.Serial | None = None
+        self._serial: _Serial | None = None
 
     def open(self) -> None:
         self.close()
@@ -118,7 +121,7 @@ class Port:
             self._observer.wire(self.address, "<", data)
         return data
 
-    def _opened(self) -> serial.Serial:
+    def _opened(self) -> _Serial:
         if self._serial is None:
             raise DeviceError(f"{self.address}: the port is not open")
         return self._serial
@@ -126,7 +129,7 @@ class Port:
     def _lost(self, error: OSError) -> PortLostError:
         return PortLostError(f"{self.address}: the connection was lost; is it unplugged? ({error})")
 
-    def _connect(self) -> serial.Serial:
+    def _connect(self) -> _Serial:
         address, baud = self.address, self.settings.baud
         if address.startswith("socket://"):
             return _PromptSocket(address, baud, timeout=_POLL_S, write_timeout=_WRITE_TIMEOUT_S)

@@ -1,7 +1,7 @@
 """The `boards` section of an end: where its boards are, and how they are spoken to."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 from urllib.parse import urlsplit
@@ -21,6 +21,7 @@ from wsms_hil._bench.fields import (
     resolve_path,
 )
 from wsms_hil._bench.profile import Profile
+from wsms_hil._errors import InputError
 
 if TYPE_CHECKING:
     from wsms_hil._bench.end import End
@@ -198,6 +199,12 @@ class BoardsSettings(Section):
             elif min(used) < limit[0] or max(used) > limit[1]:
                 span = f"{min(used):g} to {max(used):g}"
                 yield ("limits", key), f"the shifter's states need {span}; leave the others out of its table"
+
+
+def refuse_first(section: str, problems: Iterable[tuple[Key, str]]) -> None:
+    """Limits protect hardware, so those who build on a section do not rest on its having been checked."""
+    for key, problem in problems:
+        raise InputError(f"{section}.{'.'.join(map(str, key))}: {problem}")
 
 
 def state_count(end: "End") -> int:

@@ -104,9 +104,8 @@ class Profile(Section):
 
     def dialect(self, shifter: "Shifter | None") -> Dialect:
         """The wire format for a shifter, or for horns. Raises ValueError if they conflict."""
-        packing = self.packing and Packing(
-            self.packing.bits, self.packing.form == "bytes", self.packing.order
-        )
+        given = self.packing
+        packing = Packing(given.bits, given.form == "bytes", given.order) if given else None
         values = self._values(shifter)
         return Dialect(
             values=values,

@@ -46,11 +46,11 @@ class StageSettings(Section):
 
     def positions_m(self, end: "End") -> list[dict[str, float]]:
         """The machine coordinates of each subarray's position."""
-        along_x, along_z = (
+        along: list[list[dict[str, float]]] = [
             [{axis.letter: at} for at in axis.coordinates_m(count, spacing_m)] if axis else [{}] * count
             for axis, count, spacing_m in zip((self.x, self.z), end.subarrays, end.spacing_m, strict=True)
-        )
-        return [x | z for x in along_x for z in along_z]
+        ]
+        return [x | z for x in along[0] for z in along[1]]
 
     def problems(self, end: "End") -> Iterator[tuple[Key, str]]:
         if self.x and self.z and self.x.letter == self.z.letter:

@@ -10,7 +10,7 @@ from wsms_drivers.boards._serials import ANY_SERIAL, Serials
 from wsms_drivers.boards._text import TextBoard
 from wsms_drivers.boards._text_link import TextLink
 from wsms_drivers.boards._tracked import BoardLayout
-from wsms_hil._bench.boards import PLUGIN_GROUP, BoardsSettings, state_count
+from wsms_hil._bench.boards import PLUGIN_GROUP, BoardsSettings, refuse_first, state_count
 from wsms_hil._bench.end import End
 from wsms_hil._bench.stage import StageSettings
 from wsms_hil._errors import InputError
@@ -23,9 +23,7 @@ def make_boards(end: End, name: str, observer: Observer) -> list[Board]:
         if end.is_horns:
             return []
         raise InputError(f"{name}.boards is missing")
-    # The limits protect hardware, so they do not rest on the caller having validated the file.
-    for key, problem in settings.problems(end):
-        raise InputError(f"{name}.boards.{'.'.join(map(str, key))}: {problem}")
+    refuse_first(f"{name}.boards", settings.problems(end))
     layout = BoardLayout(end.chains, end.element_count, state_count(end))
     ports = [
         PortSettings(port, settings.baud, settings.timeout_s, settings.startup_s) for port in settings.ports
@@ -47,6 +45,7 @@ def make_stage(end: End, name: str, observer: Observer) -> Selector:
     stage = end.routing
     if not isinstance(stage, StageSettings):
         raise InputError(f"{name}.routing has no stage")
+    refuse_first(f"{name}.routing.stage", stage.problems(end))
     travel_m: dict[str, tuple[float, float]] = {a.letter: a.travel_m for a in (stage.x, stage.z) if a}
     motion = Motion(travel_m, stage.speed_m_per_s, stage.backlash_m, stage.settling_s, stage.homing_s)
     return GrblStage(

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from wsms_drivers.boards._frames import Description
-from wsms_hil._bench.boards import BoardsSettings, board_count, state_count
+from wsms_drivers.boards._frames import Description, width_below
+from wsms_drivers.boards._packing import packed_size
+from wsms_hil._bench.boards import BoardsSettings, board_count, refuse_first, state_count
 from wsms_hil._bench.end import End
-from wsms_hil._errors import InputError
 from wsms_hil.sim._boards_native import BANK_BYTES, NativeFirmware
 from wsms_hil.sim._boards_text import TextFirmware
 from wsms_hil.sim._boards_wire import Firmware, SimWire
@@ -73,10 +73,9 @@ class SimBoards:
     """`settings` is what to merge into the end's `boards` key. Drivers of other packages become native."""
 
     def __init__(self, end: End, name: str, timing: Timing, faults: FaultSchedule, seed: int) -> None:
-        boards = end.boards or BoardsSettings()
-        for key, problem in boards.problems(end):
-            if key[0] not in ("ports", "serials"):
-                raise InputError(f"{name}.boards.{'.'.join(map(str, key))}: {problem}")
+        boards = end.boards or BoardsSettings.model_validate({})
+        replaced = ("ports",), ("serials",)
+        refuse_first(f"{name}.boards", (found for found in boards.problems(end) if found[0] not in replaced))
         serials = [f"SIM-{name.upper()}{index}" for index in range(board_count(end))]
 
         def connect(firmware: Firmware, subarrays: list[int]) -> SimWire:
@@ -106,7 +105,7 @@ class SimBoards:
 
 def _serve_native(end: End, serials: list[str], connect: _Connect) -> list[_NativeSource]:
     # A larger subarray comes with a larger chip, or not even two states would fit in a bank.
-    state_bytes = end.chains * (16 + end.element_count * 3 // 2)
+    state_bytes = end.chains * (16 + packed_size(end.element_count, width_below(state_count(end))))
     bank_bytes = min(max(BANK_BYTES, 2 * state_bytes), 65535)
     describe = partial(Description, end.chains, end.element_count, state_count(end), bank_bytes)
     firmwares = [NativeFirmware(describe(serial, "simulated native board")) for serial in serials]
@@ -119,7 +118,7 @@ def _serve_text(end: End, boards: BoardsSettings, serials: list[str], connect: _
     by_port: dict[object, list[int]] = {}
     for index in range(len(serials)):
         by_port.setdefault(boards.ports[index] if index < len(boards.ports) else index, []).append(index)
-    sources = {}
+    sources: dict[int, _TextSource] = {}
     for subarrays in by_port.values():
         names_each = "{board" in (dialect.identify or "")
         groups = [[index] if names_each else subarrays for index in subarrays]

@@ -84,7 +84,7 @@ class TextFirmware:
             codes = dialect.read_codes(fields.get("codes") or fields["code"], len(elements))
             if None in codes:
                 raise ValueError("no such code")
-            self._staged[subarray, chain, elements] = codes
+            self._staged[subarray, chain, elements] = np.array(codes)
         return dialect.ok
 
     def _locate(self, numbers: dict[str, int]) -> tuple[int, int]:

@@ -54,8 +54,8 @@ class Status(IntEnum):
 
 
 def crc(data: bytes) -> int:
-    """CRC-16/CCITT-FALSE."""
-    return crc_hqx(data, 0xFFFF)
+    """CRC-16/GENIBUS. Without its final inversion, a frame that gained a trailing zero would pass."""
+    return crc_hqx(data, 0xFFFF) ^ 0xFFFF
 
 
 def _frame(body: bytes) -> bytes:
@@ -80,8 +80,9 @@ def _body(encoded: bytes) -> bytes | None:
         decoded: bytes = cobs.decode(encoded)
     except cobs.DecodeError:
         return None
-    is_sound = len(encoded) <= _MAX_ENCODED and len(decoded) >= _REQUEST_HEADER.size + 2 and not crc(decoded)
-    return decoded[:-2] if is_sound else None
+    body, check = decoded[:-2], int.from_bytes(decoded[-2:], "big")
+    is_sound = len(encoded) <= _MAX_ENCODED and len(body) >= _REQUEST_HEADER.size and crc(body) == check
+    return body if is_sound else None
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ class Description:
     @property
     def bits(self) -> int:
         """The width of a code on the wire."""
-        return code_bits(self.states)
+        return width_below(self.states)
 
     def encode(self) -> bytes:
         numbers = self._NUMBERS.pack(self.chains, self.elements, self.states, self.bank_bytes)
@@ -152,5 +153,6 @@ class Description:
         return cls(chains, elements, states, bank_bytes, serial, name)
 
 
-def code_bits(states: int) -> int:
-    return max(1, (states - 1).bit_length())
+def width_below(limit: int) -> int:
+    """The bits that each number below a limit is given. Other widths are slow to unpack on an 8-bit chip."""
+    return 4 if limit <= 16 else 8 if limit <= 256 else 16

@@ -166,7 +166,7 @@ class NativeBoard(TrackedBoard):
         )
         if board.chains < wanted.chains or board.elements != wanted.elements or board.states < wanted.states:
             raise DeviceError(f"{self.address}: the board has {has}, but the file describes {needs}")
-        if board.bits > frames.code_bits(wanted.states) and wanted.states > 1:
+        if board.states >= 2 * wanted.states > 2:
             self._observer.warn(
                 f"{self.address}: the board has {has}; only the first {wanted.states} are used"
             )

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsms_drivers._interfaces import Codes, Stretch, WalshCodes
-from wsms_drivers.boards._frames import Description
+from wsms_drivers.boards._frames import Description, width_below
 from wsms_drivers.boards._packing import pack, packed_size, unpack
 
 _MUTED = 0
 _HELD, _WALSH = b"\x01", b"\x02"
 _WALSH_HEADER = struct.Struct("<HII")
 _SET_ROW = struct.Struct("<BI")
+_MAX_SOURCES = 63
 _MAX_COUNT = 255
 _WORD = 0xFFFFFFFF
 
@@ -33,11 +34,8 @@ def walsh_rows(walsh: WalshCodes, first_row: int, count: int) -> Codes:
     flips = (np.bitwise_count(rows[:, None] & columns) & 1).astype(np.int64)
     size = len(walsh.wheel)
     places = (walsh.offsets + (mixed[:, None] >> 16) + flips * (size // 2)) % size
-    return np.asarray(walsh.wheel, dtype=np.uint16)[places]
-
-
-def _offset_bits(wheel_size: int) -> int:
-    return max(1, (wheel_size - 1).bit_length())
+    codes: Codes = np.asarray(walsh.wheel, dtype=np.uint16)[places]
+    return codes
 
 
 class ProgramWriter:
@@ -73,7 +71,7 @@ class ProgramWriter:
             size = self._size + sum(map(len, new)) + jumps * _SET_ROW.size
             if size + 1 + self._board.chains > self._board.bank_bytes:
                 return False
-            if len(self._numbers) + len(new) > _MAX_COUNT:
+            if len(self._numbers) + len(new) > _MAX_SOURCES:
                 return False
             self._size, self._last_sources = size, b""
             self._numbers.update({source: len(self._numbers) + 1 + i for i, source in enumerate(new)})
@@ -99,8 +97,8 @@ class ProgramWriter:
 
     def _add_row_by_row(self, stretch: Stretch) -> bool:
         """Spell out the rows of generators that are too large for any bank, such as a 12-bit wheel."""
-        sizes = [len(self._encode(source)) for source in stretch.chains if source is not None]
-        if sum(sizes) + _SET_ROW.size + 2 + self._board.chains <= self._board.bank_bytes:
+        sources = {self._encode(source) for source in stretch.chains if source is not None}
+        if sum(map(len, sources)) + _SET_ROW.size + 2 + self._board.chains <= self._board.bank_bytes:
             return False
         for row in range(stretch.first_row, stretch.first_row + stretch.steps):
             held = [walsh_rows(s, row, 1)[0] if isinstance(s, WalshCodes) else s for s in stretch.chains]
@@ -122,7 +120,7 @@ class ProgramWriter:
             return _HELD + pack(codes, self._board.bits)
         size = len(source.wheel)
         header = _WALSH_HEADER.pack(size, source.first_column & _WORD, source.seed & _WORD)
-        offsets = pack(np.asarray(source.offsets) % size, _offset_bits(size))
+        offsets = pack(np.asarray(source.offsets) % size, width_below(size))
         return _WALSH + header + pack(codes, self._board.bits) + offsets
 
 
@@ -132,6 +130,8 @@ class _ProgramReader:
 
     def stretches(self) -> Iterator[Stretch]:
         sources = [None, *(self._source() for _ in range(self._take(1)[0]))]
+        if len(sources) > 1 + _MAX_SOURCES:
+            raise ValueError("there are too many sources")
         row = 0
         while self._at < len(self._program):
             if not (steps := self._take(1)[0]):
@@ -152,7 +152,7 @@ class _ProgramReader:
             raise ValueError("a source is of no known kind")
         size, first_column, seed = _WALSH_HEADER.unpack(self._take(_WALSH_HEADER.size))
         wheel = self._codes(size, board.bits, board.states)
-        return WalshCodes(wheel, self._codes(board.elements, _offset_bits(size), size), first_column, seed)
+        return WalshCodes(wheel, self._codes(board.elements, width_below(size), size), first_column, seed)
 
     def _codes(self, count: int, bits: int, limit: int) -> Codes:
         codes = unpack(self._take(packed_size(count, bits)), count, bits)

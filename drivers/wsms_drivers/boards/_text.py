@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 
 from wsms_drivers._interfaces import DeviceError, Identity, Observer
@@ -39,7 +39,8 @@ class TextBoard(TrackedBoard):
         self._wire_order = sorted(range(layout.elements), key=placement.outputs.__getitem__)
         self._identify = dialect.identify and self._fill(dialect.identify)
         self._upsets_seen = 0
-        self._changing: dict[int, list[int] | None] = {}
+        self._changing: dict[int, tuple[list[int] | None, Container[int]]] = {}
+        """For the chain that is being set: its old codes, and the elements that are being sent."""
         self._written: set[int] = set()
 
     @property
@@ -86,7 +87,8 @@ class TextBoard(TrackedBoard):
         if self._layout.states == 1:
             return
         changed = [m for m in self._wire_order if old is None or old[m] != codes[m]]
-        if dialect.set and (len(changed) == 1 or not dialect.set_all):
+        one_at_a_time = len(changed) == 1 if dialect.set and dialect.set_all else bool(dialect.set)
+        if dialect.set and one_at_a_time:
             commands = [
                 self._fill(dialect.set, chain, m, code=dialect.write_codes([codes[m]])) for m in changed
             ]
@@ -95,7 +97,7 @@ class TextBoard(TrackedBoard):
             commands = [self._fill(dialect.set_all or "", chain, codes=written)]
         commands += [self._fill(dialect.latch, chain)] if dialect.latch else []
         self._written.add(chain)
-        self._changing = {chain: old}
+        self._changing = {chain: (old, changed if one_at_a_time else range(len(codes)))}
         try:
             self._carry_out(commands, partial(self._confirm, chain, changed) if self.can_read_back else None)
         finally:
@@ -214,13 +216,14 @@ class TextBoard(TrackedBoard):
 
     def _rule_out_reboot(self) -> None:
         """Raise `StateLostError` unless the board shows codes that it would not have after a reboot."""
-        is_sound = True
-        has_proof = False
-        for chain, codes in self._codes.items() if self.can_read_back else ():
-            if (old := self._changing.get(chain, codes)) is not None:
-                held = self._read(chain, self._wire_order)
-                is_sound &= all(code in (codes[m], old[m]) for m, code in held.items())
-                has_proof |= any(held.values())
+        is_sound, has_proof = True, False
+        for chain, new in self._codes.items() if self.can_read_back else ():
+            old, sent = self._changing.get(chain, (new, ()))
+            if old is not None:
+                held = self._read(chain, self._wire_order).items()
+                is_sound &= all(code in (new[m], old[m]) for m, code in held)
+                # A code that was just sent proves nothing: it may have arrived after the reboot.
+                has_proof |= any(code and (m not in sent or code != new[m]) for m, code in held)
         self._upsets_seen = self._link.upsets
         if not (is_sound and has_proof):
             raise StateLostError(f"{self._link.last_upset}, and may have rebooted")

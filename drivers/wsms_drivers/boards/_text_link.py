@@ -40,6 +40,7 @@ class TextLink:
         self._users: set[object] = set()
         self._identities: dict[str, list[str]] = {}
         self._awaits_reply = False
+        self._is_owed_a_reply = False
         self._heard: list[str] = []
         self._busy_until = 0.0
 
@@ -174,6 +175,10 @@ class TextLink:
         return self._busy_until + (self._busy_until - now) + waits_s[min(self._silences, len(waits_s) - 1)]
 
     def _note_answered(self) -> None:
+        if self._is_owed_a_reply:
+            # What just came may answer an earlier command. Any that follow it must not answer later ones.
+            self._lines.rest(self._timeout_s)
+            self._is_owed_a_reply = False
         self._patience.given_up, self._silences, self._awaits_reply, self._busy_until = False, 0, False, 0.0
 
     def _note_silence(self) -> None:
@@ -221,6 +226,7 @@ class TextLink:
             if was_silent and not self._lines.receive(time.monotonic() + self._timeout_s):
                 self._note_silence()
             heard = self._lines.rest(self._timeout_s / 4)
+            self._is_owed_a_reply |= was_silent and not heard
             self._awaits_reply = False
             return heard
         questions = 1
