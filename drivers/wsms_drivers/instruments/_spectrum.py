@@ -23,8 +23,8 @@ from wsms_drivers.instruments._replies import (
 )
 
 _INDEPENDENT_SAMPLES = 10
-# More points only divide the same sweep more finely, and take longer to send.
-_MOST_POINTS = 1001
+# The fewest that an FSW takes. More only divide the same sweep more finely, and take longer to send.
+_MOST_POINTS = 101
 _LONGEST_SWEEP_S = 1e5
 _MOST_DBM = 100.0
 
@@ -78,7 +78,7 @@ class SpectrumAnalyser(Family):
         for header, value in self.POWER_DETECTOR.items():
             self.panel.set(header, value)
         if (self.panel.number("SWE:POIN") or 0) > _MOST_POINTS:
-            self.panel.set("SWE:POIN", str(_MOST_POINTS))
+            self.panel.offer("SWE:POIN", str(_MOST_POINTS))
         self._points = round(self.panel.number("SWE:POIN") or 0) or None
         wanted_s = self.options.sweep_time_s or _INDEPENDENT_SAMPLES / bandwidth_hz
         self.panel.set("SWE:TIME", number_text(wanted_s), lambda held: held > 0.5 * wanted_s)
