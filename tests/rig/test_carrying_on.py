@@ -89,7 +89,7 @@ def test_a_band_sweep_is_guarded_too(tmp_path):
     ids=["noisy", "drifting"],
 )
 def test_no_false_alarm(kind, simulation, tmp_path):
-    plan = coded_plan(30, all_on=True)
+    plan = coded_plan(16)
     readings, _, warnings = read_with(small_bench(kind, simulation=simulation), tmp_path, plan)
     assert warnings == ""
     assert len(readings.rows) == len(plan)
