@@ -80,3 +80,12 @@ def test_the_delay_profile_shows_a_bounce_through_unequal_cables():
     bounce = np.argmax(np.where(np.abs(delays_ns) > 0.3, level_db, -np.inf))
     assert delays_ns[bounce] == pytest.approx(1, abs=0.01)
     assert level_db[bounce] == pytest.approx(-6.02, abs=0.2)
+
+
+def test_a_chain_aimed_at_the_bounce_does_not_fold_it_onto_the_line_of_sight():
+    arrays = band_results()
+    spin = np.exp(-2j * np.pi * 1e-9 * arrays["band_frequency_hz"])
+    arrays["H_band"][:, 1::2, 1::2] = spin[:, None, None]
+    *_, figure = band.sweeps(subject_of(arrays, bench=standard()))
+    delays_ns, level_db = figure.axes[1].lines[0].get_data()
+    assert np.interp(1, delays_ns, level_db) == pytest.approx(-6.02, abs=0.2)

@@ -42,7 +42,9 @@ def test_a_finished_run_opens_with_all_that_it_was_given(tmp_path):
         record.warn("late reply")
         record.warn("late reply")
         summary = {"rate": np.float32(2.5), "unknown": float("nan"), "warnings": ["weak"]}
-        returned = record.finish(summary, {"H_eff": H_EFF, "codes_tx": np.ones((1, 1, 2), np.uint16), "n": 3})
+        returned = record.finish(
+            summary, {"H_eff": H_EFF, "codes_tx": np.ones((1, 1, 2), np.uint16), "none": np.zeros((0, 5))}
+        )
     run = open_run(tmp_path / "a" / "b")
     assert run.summary == returned.summary
     assert run.summary == {
@@ -54,7 +56,7 @@ def test_a_finished_run_opens_with_all_that_it_was_given(tmp_path):
     assert (run.kind, run.seed, run.finished, run.simulated, run.failure) == ("measure", 5, True, False, None)
     assert run.identities["tx0"]["description"] == "µ board"
     assert run.bench == standard()
-    assert list(run.arrays) == ["H_eff", "codes_tx", "n"]
+    assert list(run.arrays) == ["H_eff", "codes_tx", "none"]
     np.testing.assert_array_equal(run.arrays["H_eff"], H_EFF, strict=True)
     assert run.arrays["codes_tx"].dtype == np.uint16
 

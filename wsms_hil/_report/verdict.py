@@ -8,9 +8,10 @@ from wsms_hil._report.subject import Subject, counted, rms
 
 Level = Literal["good", "caution", "bad", "plain"]
 
-GOOD_SHARE = 0.9
-POOR_SHARE = 0.7
+_GOOD_SHARE = 0.9
+_POOR_SHARE = 0.7
 _TOO_GOOD_SHARE = 1.1
+_GOOD_RANGE = f"{_GOOD_SHARE:.0%} to {_TOO_GOOD_SHARE:.0%}"
 _TARGET_MARGIN = 1.2
 _HELD_OUT_LIMIT = 2.0
 _G_LIMIT_DEG = 10.0
@@ -130,16 +131,14 @@ def _rate(subject: Subject) -> Iterator[Check]:
         )
     elif expected:
         share = measured / expected
-        finding = (
-            f"{share:.1%} of the {expected:.1f} bit/s/Hz that the model expects; {GOOD_SHARE:.0%} is good."
-        )
+        finding = f"{share:.1%} of the {expected:.1f} bit/s/Hz expected; {_GOOD_RANGE} is good."
         if share > _TOO_GOOD_SHARE:
             action = (
                 "The rate is more than the model allows. Check `instrument.offset` and `link.element_gain`."
             )
             yield Check("caution", "Rate", finding, action)
-        elif share < GOOD_SHARE:
-            yield Check("caution" if share >= POOR_SHARE else "bad", "Rate", finding, _about_losses(subject))
+        elif share < _GOOD_SHARE:
+            yield Check("caution" if share >= _POOR_SHARE else "bad", "Rate", finding, _about_losses(subject))
         else:
             yield Check("good", "Rate", finding)
 
@@ -204,7 +203,7 @@ def _geometry(subject: Subject) -> Iterator[Check]:
         yield Check(
             "good" if condition <= _CONDITION_LIMIT else "caution",
             "Spacing",
-            f"The line of sight has a condition number of {condition:.3g}; "
+            f"The line of sight has a condition number of {condition:.2f}; "
             f"1 is orthogonal, and up to {_CONDITION_LIMIT:g} is good.",
             subject.value("geometry", "advice"),
         )

@@ -35,8 +35,9 @@ def _rate(chart: Axes, gigahertz: NDArray[Any], rate: NDArray[Any], subject: Sub
 
 
 def _matrices(chart: Axes, gigahertz: NDArray[Any], matrices: NDArray[Any], subject: Subject) -> None:
-    at_carrier = subject.arrays.get("G", matrices[len(matrices) // 2])
-    for path in range(min(matrices.shape[1], len(at_carrier))):
+    carrier_ghz = subject.bench.frequency_hz / 1e9 if subject.bench else gigahertz.mean()
+    at_carrier = matrices[np.argmin(np.abs(gigahertz - carrier_ghz))]
+    for path in range(len(at_carrier)):
         change_deg = np.angle(matrices[:, path] * at_carrier[path].conj(), deg=True)
         colour = canvas.COLOURS[path % len(canvas.COLOURS)]
         chart.plot(
@@ -62,7 +63,9 @@ def _delays(chart: Axes, gigahertz: NDArray[Any], channel: NDArray[Any], subject
     found_ns = found_ns - found_ns[0]
     span_ghz = float(np.ptp(gigahertz))
     reach_ns = max(1.6 * np.abs(found_ns).max(), 20 / span_ghz)
-    delays_ns, level_db = delay_profile(gigahertz, channel)
+    # Only chains that point along the line of sight have it as their strongest arrival.
+    tx_step, rx_step = [end.chains for end in subject.ends.values()] or (1, 1)
+    delays_ns, level_db = delay_profile(gigahertz, channel[:, ::rx_step, ::tx_step])
     shown = (delays_ns > -reach_ns / 2) & (delays_ns < reach_ns)
     chart.plot(delays_ns[shown], level_db[shown], color=canvas.BLUE, linewidth=1.2)
     for path, delay_ns in enumerate(found_ns):
@@ -77,7 +80,7 @@ def _delays(chart: Axes, gigahertz: NDArray[Any], channel: NDArray[Any], subject
             ha="left" if path else "right",
         )
     chart.set(
-        title="Delay profile",
+        title="Delay profile" + (", between the first chains" if tx_step * rx_step > 1 else ""),
         xlabel="ns after the strongest arrival",
         ylabel="dB",
         ylim=(max(-70, level_db[shown].min() - 3), 9),
