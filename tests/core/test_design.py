@@ -184,3 +184,11 @@ def test_pairwise_rate_is_that_of_the_beams_on_the_pair_channel():
     expected = rate_with_weights(pair_channel(wide).between(tx, rx), tx, rx, POWER_W, NOISE_W)
     assert link.pairwise_rate() == pytest.approx(expected)
     assert expected < 0.95 * beams.rate
+
+
+def test_subarrays_that_would_only_abut_are_not_worth_their_chains():
+    problem = Problem(scene(distance_m=60.0, ground=None), 1024, 2.0, POWER_W, NOISE_W)
+    chosen, *others = choose_arrays(problem, "best")
+    tied = [each for each in others if each.rate == pytest.approx(chosen.rate, rel=5e-4)]
+    assert tied
+    assert all(each.layout.subarray_count > chosen.layout.subarray_count for each in tied)

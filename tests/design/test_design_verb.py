@@ -125,3 +125,9 @@ def test_a_wrong_request_names_its_cause_and_leaves_no_folder(verb, tmp_path, ar
 def test_python_callers_get_the_same_checks(wrong):
     with pytest.raises(InputError, match="must"):
         design(parse_bench(LINK), **{"antennas": 16, "aperture_m": 0.1} | wrong)
+
+
+def test_a_link_that_nothing_crosses_is_refused(verb):
+    result = verb("frequency: 300 GHz\nlink: {distance: 50 km, gas: 900 dB/m}\n", *CHOOSE)
+    assert result.exit_code == 2
+    assert "no signal" in result.stderr

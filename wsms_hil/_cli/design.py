@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
+_SECONDS_IN = {"days": 86400, "h": 3600, "min": 60, "s": 1}
+
 
 def length(text: str) -> float:
     return parse_quantity(text, LENGTH)
@@ -143,15 +145,11 @@ def _tolerances(tolerances: Mapping[str, Any]) -> str:
 
 def _calibration(forecast: Mapping[str, Any]) -> str:
     seconds = forecast["seconds"]
-    unit, unit_s = next(
-        each
-        for each in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
-        if seconds >= 2 * each[1] or each[1] == 1
-    )
+    unit = next((name for name, length_s in _SECONDS_IN.items() if seconds >= 2 * length_s), "s")
     return (
-        f"Calibration: about {forecast['readings']:,.0f} readings in {seconds / unit_s:,.0f} {unit}. One shifter's "
-        f"share of a reading has {forecast['signal_to_noise_db']:.0f} dB of signal to noise, if the analyser has "
-        f"{forecast['dynamic_range_db']:.0f} dB of dynamic range at 10 Hz."
+        f"Calibration: about {forecast['readings']:,.0f} readings in {seconds / _SECONDS_IN[unit]:,.0f} "
+        f"{unit}. One shifter's share of a reading has {forecast['signal_to_noise_db']:.0f} dB of signal to "
+        f"noise, if the analyser has {forecast['dynamic_range_db']:.0f} dB of dynamic range at 10 Hz."
     )
 
 

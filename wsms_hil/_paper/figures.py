@@ -16,7 +16,7 @@ DISTANCES_M = (60, 70, 80, 90, 100)
 _POWERS_DBM = (0, 5, 10, 15, 20, 25, 30)
 _SPACINGS = 600
 
-SYSTEMS = {
+SYSTEMS: dict[str, Callable[[Setting], systems.Result]] = {
     "WSMS with DLR": systems.wsms,
     "Two subarrays (stand-in for Song)": systems.two_subarrays,
     "Fully connected (PE-AltMin)": systems.fully_connected,

@@ -33,6 +33,7 @@ _DEFAULT_SHIFTER = {"bits": 4, "direction": "lag"}
 _RESOLUTIONS_BITS = range(1, 7)
 _MOST_DISTANCES = 64
 _LENGTHS_M = 1e-3, 100e3
+_NO_LINK_RATE = 1e-30
 _LEAST_PAIRWISE_SHARE = 0.97
 _LONGEST_SUBARRAY = 4  # its sides' ratio
 
@@ -204,6 +205,10 @@ def _solve(bench: Bench, record: Record) -> tuple[dict[str, Any], dict[str, Any]
         closed_form(scene, tx.chains, rx.chains, link.power_w, link.noise_w),
         kronecker_channel(scene),
     )
+    if beams.rate < _NO_LINK_RATE:
+        raise InputError(
+            f"{bench.path}: no signal reaches the receiver; check the link's distance, gas and power"
+        )
     rates = {"ideal": beams.rate, "pairwise": link.pairwise_rate()}
     if rates["pairwise"] < _LEAST_PAIRWISE_SHARE * beams.rate:
         record.warn(
@@ -251,7 +256,7 @@ def _resolutions(link: Link, ideal: float) -> list[dict[str, float]]:
     rows = []
     for bits in _RESOLUTIONS_BITS:
         rate = link.quantized_rate(uniform_states(bits), uniform_states(bits), np.random.default_rng(0))
-        rows.append({"bits": bits, "rate": rate, "lost": 1 - rate / ideal if ideal else 0.0})
+        rows.append({"bits": bits, "rate": rate, "lost": 1 - rate / ideal})
     return rows
 
 

@@ -22,6 +22,7 @@ _EXHAUSTIVE_SAMPLES = 32, 3000
 _ROUGH_SAMPLES_PER_CYCLE = 6
 _ROUGH_SAMPLES = 16, 128
 _PEAKS_TRIED = 3
+_TIE = 5e-4
 _FINALISTS = 4
 _FINALIST_SHARE = 0.98
 # A bounce that the beams cannot shut out adds fine fringes, which only many samples of the true rate find.
@@ -33,26 +34,29 @@ _FRINGE_ENTRIES = 10**6
 def choose_arrays(
     problem: Problem, method: Method, on_step: Callable[[int, int], None] = lambda done, total: None
 ) -> list[Candidate]:
-    """The best candidate for each number of subarrays that fits, the best of all first."""
+    """The best candidate for each number of subarrays that fits, the chosen one first."""
     single = dlr_candidate if method == "dlr" else exhaustive_candidate
-    # `best` starts from the exhaustive search, so it can never fall below it.
-    steps = [(single, layout) for layout in problem.near_square_layouts()]
+    squares = list(problem.near_square_layouts())
     shapes = list(problem.all_layouts()) if method == "best" else []
     found: list[Candidate] = []
-    for done, (search, layout) in enumerate(steps):
-        on_step(done, len(steps) + len(shapes))
-        found += filter(None, [search(Family(problem, layout))])
-    for done, layout in enumerate(shapes, len(steps)):
-        on_step(done, len(steps) + len(shapes))
+    for done, layout in enumerate(squares):
+        on_step(done, len(squares) + len(shapes))
+        found += filter(None, [single(Family(problem, layout))])
+    benchmark = max((each.score for each in found), default=0.0)
+    for done, layout in enumerate(shapes, len(squares)):
+        on_step(done, len(squares) + len(shapes))
         family = Family(problem, layout)
         if family.room.fits(family.room.least_m):
             found += _rough_candidates(family) + _fringe_candidates(family, thinning=10)
     if method == "best" and found:
-        leaders = list(dict.fromkeys(each.layout for each in _ranked(found)))[:_FINALISTS]
-        found += [top for layout in leaders for top in _fringe_candidates(Family(problem, layout))]
-        found += _refined(problem, _ranked(found))
-    best_by_count = {each.layout.subarray_count: each for each in reversed(_ranked(found))}
-    return _ranked(best_by_count.values())
+        found += _refined(problem, found)
+    ranked = _ranked({each.layout.subarray_count: each for each in reversed(_ranked(found))}.values())
+    if not ranked:
+        return []
+    # More subarrays that only tie, as when they abut, are not worth their chains.
+    enough = max(benchmark, (1 - _TIE) * ranked[0].score)
+    chosen = min((each for each in ranked if each.score >= enough), key=lambda each: each.power_draw_w)
+    return [chosen, *(each for each in ranked if each is not chosen)]
 
 
 def least_aperture_m(problem: Problem, method: Method) -> float:
@@ -130,15 +134,18 @@ def _even_samples(low: float, high: float, step: float, fewest: int, most: int) 
     return np.linspace(low, high, max(fewest, math.ceil((high - low) / step)) if high > low else 1)
 
 
-def _refined(problem: Problem, ranked: list[Candidate]) -> Iterator[Candidate]:
+def _refined(problem: Problem, found: list[Candidate]) -> list[Candidate]:
     """The leaders climbed on the true rate, and the winner again with its subarrays turned."""
+    layouts = list(dict.fromkeys(each.layout for each in _ranked(found)))[:_FINALISTS]
+    more = [top for layout in layouts for top in _fringe_candidates(Family(problem, layout))]
+    ranked = _ranked(found + more)
     leaders = [each for each in ranked[:_FINALISTS] if each.score >= _FINALIST_SHARE * ranked[0].score]
-    climbed = [top for each in leaders for top in _climbed(problem, each.layout, each.spacing_m)]
-    yield from climbed
-    winner = _ranked([ranked[0], *climbed])[0]
+    more += [top for each in leaders for top in _climbed(problem, each.layout, each.spacing_m)]
+    winner = _ranked([ranked[0], *more])[0]
     along_x, along_z = winner.layout.elements
     if along_x != along_z:
-        yield from _climbed(problem, replace(winner.layout, elements=(along_z, along_x)), winner.spacing_m)
+        more += _climbed(problem, replace(winner.layout, elements=(along_z, along_x)), winner.spacing_m)
+    return more
 
 
 def _climbed(problem: Problem, layout: Layout, spacing_m: tuple[float, float]) -> Iterator[Candidate]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -114,8 +115,8 @@ class Link:
             return replace(scene, tx=tx, rx=rx)
 
         def tolerance(changed: Callable[[float], Scene], most: float) -> float | None:
-            return _first_failure(
-                lambda size: any(self.ideal_rate(changed(e)) < least for e in (-size, size)), most
+            return _first_crossing(
+                lambda size: min(self.ideal_rate(changed(e)) for e in (-size, size)) - least, most
             )
 
         return Tolerances(
@@ -141,15 +142,16 @@ def _beam_gains(array: Array, wavelength_m: float, direction: Vector, aims: list
     return gains
 
 
-def _first_failure(fails: Callable[[float], bool], most: float) -> float | None:
-    """Walks up from a tiny error, since a large one may land on another peak; then bisects to 1%."""
-    bad = next((size for size in most / 2.0 ** np.arange(10, -1, -1) if fails(size)), None)
+def _first_crossing(margin: Callable[[float], float], most: float) -> float | None:
+    """Where a margin first runs out. Walks up from a small error, since a large one may find another peak."""
+    margin = cache(margin)
+    bad = next((size for size in (most / 4**power for power in range(4, -1, -1)) if margin(size) < 0), None)
     if bad is None:
         return None
-    good = bad / 2
-    while bad < most / 1000 and good > most * 1e-9 and fails(good):
-        good, bad = good / 2, good
-    for _ in range(6):
-        middle = (good + bad) / 2
-        good, bad = (good, middle) if fails(middle) else (middle, bad)
-    return float(good + bad) / 2
+    while margin(bad / 4) < 0:
+        bad /= 4
+    good = bad / 4
+    for _ in range(3):
+        middle = math.sqrt(good * bad)
+        good, bad = (good, middle) if margin(middle) < 0 else (middle, bad)
+    return float(good + (bad - good) * margin(good) / (margin(good) - margin(bad)))
