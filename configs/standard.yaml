@@ -27,3 +27,4 @@ rx:
 
 instrument:
   bandwidth: 1 kHz
+  offset: 0 dB            # the simulated analyser reads the true gain

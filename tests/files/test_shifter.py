@@ -33,7 +33,7 @@ def test_every_way_of_saving(tmp_path, encode):
     "text",
     [
         "gain_db,state,phase_deg\n0,2,-180\n-6,0,0\n-20,1,-90.5\n",
-        "sep=;\n;;;\n;Code;Phase;Gain\n;;deg;dB\n;00;0;-6\n;01;269,500;-20\n;02;180;0\n;;;\n",
+        "sep=;\n;;;\n;Code;Phase;Gain\n;;deg;dB\n;00;0,000;-6\n;01;269,500;-20\n;02;180;0\n;;;\n",
         '"Code","Phase, deg","Gain, dB"\n"0","0","-6"\n"1","-90,5","-20"\n"2","180","0"\n',
         "# code  phase [deg]  S21 [dB]\n0x00  0  -6\n0x01  -9.05E+1  -20\n# a note\n0x02  180  0\n",
         "Step\tInsertion loss (dB)\tPhase\tRemark\n0\t6 dB\t0°\n1\t20 dB\t-90.5°\tagain\n2\t0 dB\t180°\n",
@@ -69,6 +69,7 @@ def test_a_table_of_several_frequencies_is_read_between_them(tmp_path):
         (TABLE.replace("-90,5", "").replace(";0\n", ";x\n"), "line 5: .*empty\n.*line 6"),
         (TABLE.replace("2;", "1;"), "line 6: setting 1 is already on line 5"),
         (TABLE.replace("2;", "1.000;"), "line 6: .*ambiguous"),
+        ("Code;Phase\n512;0\n1,024;90\n", "line 3: .*ambiguous"),
         (TABLE.replace("180", "3 rad"), "line 6: .*unit"),
         (TABLE.replace(";", ","), "line 5: has 4 cells"),
         ("0,0,-6\n1,90,-6\n", "no line names the columns"),

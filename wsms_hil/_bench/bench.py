@@ -45,9 +45,9 @@ class Bench(Section):
     link: Link
     given_tx: End | None = Field(None, alias="tx")
     given_rx: End | None = Field(None, alias="rx")
-    instrument: InstrumentSettings = Field(default_factory=InstrumentSettings)
-    calibration: Calibration = Field(default_factory=Calibration)
-    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    instrument: InstrumentSettings = Field({}, validate_default=True)
+    calibration: Calibration = Field({}, validate_default=True)
+    simulation: SimulationSettings = Field({}, validate_default=True)
 
     _document: Document = PrivateAttr()
     _text: str = PrivateAttr()

@@ -58,9 +58,11 @@ class Document:
         line: int | None = 1
         for part in key:
             if isinstance(node, Group) and (own := node.key_like(part)) is not None:
-                node, line = node[own], node.lines.get(normal_key(own))
+                line = node.lines.get(normal_key(own))
+                node = node[own]
             elif isinstance(node, Items) and isinstance(part, int) and part < len(node.lines):
-                node, line = node[part], node.lines[part]
+                line = node.lines[part]
+                node = node[part]
             else:
                 break
         return line

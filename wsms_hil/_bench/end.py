@@ -86,7 +86,7 @@ class Shifter(Section):
             return gains / math.sqrt(np.mean(np.abs(gains) ** 2))
         count = 2 ** (self.bits or 0)
         sign = -1 if self.direction == "lag" else 1
-        return np.exp(sign * 2j * np.pi * np.arange(count) / count).astype(np.complex128)
+        return np.asarray(np.exp(sign * 2j * np.pi * np.arange(count) / count))
 
     @property
     def settings(self) -> tuple[float, ...] | None:
@@ -134,8 +134,8 @@ class End(Section):
     # A field's checks see only the fields above it.
     subarrays: Grid
     elements: Grid
-    pitch_m: Pair = Field(None, alias="pitch", validate_default=True)  # type: ignore[assignment]
-    spacing_m: Pair = Field(None, alias="spacing", validate_default=True)  # type: ignore[assignment]
+    pitch_m: Pair = Field(None, alias="pitch", validate_default=True)
+    spacing_m: Pair = Field(None, alias="spacing", validate_default=True)
     chains: Count = Field(1, ge=1, le=limits.CHAINS_IN_SUBARRAY)
     shifter: Annotated[Shifter | None, _unless_off] = None
     routing: Annotated[Routing, PlainValidator(_parse_routing)] = "boards"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,9 @@ from wsms_hil._files.quantities import FREQUENCY, format_quantity, parse_count
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.table import Table
+
+_VALUES_SHOWN = 8
 
 
 def _ports(text: str) -> tuple[int, ...]:
@@ -46,30 +49,23 @@ def analyze(bench_path: Path, path: Path, as_json: bool, **options: Any) -> None
 
 
 def _show(console: Console, summary: Mapping[str, Any]) -> None:
-    rates = summary["spectral_efficiency"]
-    show_band(console, summary)
-    values = summary["singular_values"]
-    console.print(
-        f"Singular values: {' '.join(f'{value:.3g}' for value in values[:8])}{' ...' * (len(values) > 8)}"
-    )
+    rates, values = summary["spectral_efficiency"], summary["singular_values"]
+    console.print(_paths_table(summary["paths"]), "")
+    shown = " ".join(f"{value:.3g}" for value in values[:_VALUES_SHOWN])
+    console.print(f"Singular values: {shown}{' ...' * (len(values) > _VALUES_SHOWN)}")
     console.print(
         f"Rate: {rates['measured']:.2f} bit/s/Hz measured, {rates['ideal']:.2f} ideal", style="bold"
     )
+    show_band(console, summary)
     if not summary["referenced"]:
-        console.print(
-            "The rate is unreferenced: set instrument.offset, to 0 dB if the analyser was calibrated."
-        )
+        console.print("Unreferenced: set instrument.offset, to 0 dB if the analyser was calibrated.")
     if "geometry" in summary:
         console.print(summary["geometry"]["advice"])
 
 
-def show_band(console: Console, summary: Mapping[str, Any]) -> None:
-    """The paths, and the rate across the band, from what `analyze_band` returns."""
+def _paths_table(paths: Sequence[Mapping[str, Any]]) -> Table:
     from rich.table import Column, Table
 
-    band, rates = summary["band"], summary["spectral_efficiency"]
-    start, stop = (format_quantity(band[key], FREQUENCY) for key in ("start_hz", "stop_hz"))
-    console.print(f"{band['points']} points from {start} to {stop}")
     columns = {
         "gain_db": ("Gain\ndB", 1, ".1f"),
         "delay_s": ("Delay\nns", 1e9, ".4f"),
@@ -80,16 +76,23 @@ def show_band(console: Console, summary: Mapping[str, Any]) -> None:
     }
     headings = (Column(heading, justify="right") for heading, _, _ in columns.values())
     table = Table("Path", *headings, box=None, pad_edge=False)
-    for path in summary["paths"]:
+    for path in paths:
         cells = (
             "-" if path[key] is None else f"{path[key] * scale:z{form}}"
             for key, (_, scale, form) in columns.items()
         )
         table.add_row(path["name"].removeprefix("the ").removeprefix("an "), *cells)
-    console.print(table)
-    console.print(
-        f"Across the band: {rates['band_mean']:.2f} bit/s/Hz on average, {rates['band_lowest']:.2f} at least"
-    )
+    return table
+
+
+def show_band(console: Console, summary: Mapping[str, Any]) -> None:
+    """The rate across the band, and what squint costs, for a run that has swept one."""
+    if band := summary.get("band"):
+        start, stop = (format_quantity(band[key], FREQUENCY) for key in ("start_hz", "stop_hz"))
+        console.print(
+            f"From {start} to {stop}: {band['mean_rate']:.2f} bit/s/Hz on average, "
+            f"{band['lowest_rate']:.2f} at the lowest"
+        )
     if squint := summary.get("squint"):
         console.print(
             f"Beam squint over {format_quantity(squint['bandwidth_hz'], FREQUENCY)} costs "

@@ -19,7 +19,7 @@ _TITLE_LINES = 200
 _COMMENT_MARKS = "!#%"
 _NUMBER_LIKE = re.compile(r"[-+]? ?(?:[\d.,]*\d[\d.,]*(?:e[-+]?\d+)? ?[a-z°]{0,3}|0x[\da-f]+|nan|inf)", re.I)
 _UNIT_ALONE = re.compile(r"[(\[]?(?:[kmgt]?hz|db|deg|degrees?|°|rad|m?v|lin|u|-|)[)\]]?", re.I)
-_POINT_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def words(name: str) -> list[str]:
@@ -68,8 +68,8 @@ class Table:
             raise ValueError("the cell is empty")
         if cell[:2].lower() == "0x":
             return parse_count(cell)
-        if self._decimal_signs == ".," and _POINT_OR_THOUSANDS.fullmatch(cell):
-            raise ValueError(f"{quoted(cell)} is ambiguous, since other cells have decimal commas")
+        if self._decimal_signs == ".," and _MAYBE_THOUSANDS.fullmatch(cell):
+            raise ValueError(f"{quoted(cell)} is ambiguous beside the other cells: thousands, or a fraction?")
         number, unit = split_quantity(cell.replace(",", ".") if self._decimal_signs == "," else cell)
         name = words(self.names[index])
         usual = [] if {"rad", "radians", "mv", "lin", "linear"} & set(name) else ["deg", "db", "v"]
@@ -83,7 +83,12 @@ class Table:
     def _decimal_signs(self) -> str:
         """The signs that numbers use. A comma is surely a decimal sign only if no number has a point."""
         cells = [cell for row in self.rows for cell in row]
-        return "".join(sign for sign in ".," if any(sign in cell and _is_number(cell) for cell in cells))
+        signs = "".join(sign for sign in ".," if any(sign in cell and _is_number(cell) for cell in cells))
+        if signs != "," or not all(_MAYBE_THOUSANDS.fullmatch(c) for c in cells if "," in c):
+            return signs
+        # 1,024 below 512 is likelier a large whole number than the only fraction.
+        mixed = any(len({"," in cell for cell in column}) > 1 for column in zip(*self.rows, strict=False))
+        return ".," if mixed else signs
 
 
 def read_table(
@@ -91,7 +96,8 @@ def read_table(
 ) -> Table:
     """The table below the first line that `is_header` accepts and that has numbers beneath it."""
     start, delimiter, names = _find_header(lines, path, is_header, wanted)
-    header_line, row_lines, rows, problems = lines[start][0], [], [], []
+    header_line = lines[start][0]
+    row_lines, rows, problems = list[int](), list[list[str]](), list[str]()
     if len(lines) - start > 2 * limits.SWEEP_POINTS:
         raise file_error(path, None, f"has more rows than the limit of {limits.SWEEP_POINTS} points")
     for number, line in lines[start + 1 :]:

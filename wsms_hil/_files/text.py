@@ -1,8 +1,10 @@
 """The one place where a user's file becomes text, and where its problems become a message."""
 
 import codecs
+import locale
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -81,8 +83,25 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise file_error(path, None, f"is not valid {encoding.upper()}; it may be cut short") from None
-    # The European Windows code pages agree on all that bears on a number: µ, °, dashes and spaces.
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
+
+
+def _decode_legacy(data: bytes) -> str:
+    """A file cannot say which Windows code page it is in. A wrong guess garbles names, but never a number."""
+    nearly = data.decode("utf-8", errors="replace")
+    stray = nearly.count("\ufffd")
+    if len(nearly) - len(nearly.encode("ascii", errors="ignore")) > 2 * stray:
+        # UTF-8 with a few bytes pasted in from elsewhere.
+        escaped = data.decode("utf-8", errors="surrogateescape")
+        return escaped.translate(
+            {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        )
+    # The European pages agree on µ, °, dashes and spaces. The East Asian ones are known by theirs.
+    telling = [page for page in ("cp932", "cp936", "cp949") if any(s.encode(page) in data for s in "μ°")]
+    for page in (*telling, locale.getencoding()):
+        with suppress(UnicodeDecodeError):
+            return data.decode(page)
+    return data.decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

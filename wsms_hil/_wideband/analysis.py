@@ -57,7 +57,7 @@ def analyze_band(
         "spectral_efficiency": rates,
         "singular_values": arrays["singular_values"].tolist(),
         "referenced": bench.instrument.offset_db is not None,
-        "band": _band_summary(band, survey, frequencies_hz),
+        "band": _band_summary(band, survey, frequencies_hz, arrays["band_rate"]),
         "paths": _path_summaries(band, survey, sightings, arrays, warn),
     }
     if 0 not in survey.merged.values():
@@ -137,8 +137,10 @@ def _path_arrays(
         "alpha": np.array(alphas),
         "band_G": np.stack(across, axis=1),
     }
-    if band.points > 1:
-        arrays["delays_s"] = np.array([band.seconds(each.path.delays.mean()) for each in sightings])
+    # Chains have cables of their own, so delays compare only where one chain sees both paths.
+    lags = [each.lag for each in sightings if each.lag is not None]
+    if band.points > 1 and len(lags) == len(sightings):
+        arrays["delays_s"] = (sightings[0].path.delays.mean() + np.array(lags)) / band.span_hz
     if band.points >= FEWEST_POINTS:
         arrays["G_uncertainty_deg"] = np.degrees([each.path.uncertainty_rad for each in sightings])
     return arrays
@@ -147,30 +149,25 @@ def _path_arrays(
 def _rates(bench: Bench, scene: Scene, band: Band, survey: Survey, beams: Beams) -> tuple[Summary, Arrays]:
     cleaned = survey.channel(np.append(band.positions, band.carrier))
     *across, stage = beams.digital_stages(cleaned, bench.link)
-    band_rate = np.array([each.rate for each in across])
     ideal = closed_form(scene, bench.tx.chains, bench.rx.chains, bench.link.power_w, bench.link.noise_w)
-    rates = {
-        "ideal": ideal.rate,
-        "measured": stage.rate,
-        "band_mean": float(band_rate.mean()),
-        "band_lowest": float(band_rate.min()),
-    }
-    return rates, {
+    return {"ideal": ideal.rate, "measured": stage.rate}, {
         "H_eff": cleaned[-1],
         "P_D": stage.P_D,
         "C_D": stage.C_D,
         "singular_values": stage.singular_values,
-        "band_rate": band_rate,
+        "band_rate": np.array([each.rate for each in across]),
     }
 
 
-def _band_summary(band: Band, survey: Survey, frequencies_hz: Reals) -> Summary:
+def _band_summary(band: Band, survey: Survey, frequencies_hz: Reals, rates: Reals) -> Summary:
     pairs = [pair for row in survey.pairs(survey.best_chains(0)) for pair in row]
     ratio = float(np.median([_rms(pair.model(band.positions)) ** 2 / pair.noise_power for pair in pairs]))
     return {
         "start_hz": float(frequencies_hz[0]),
         "stop_hz": float(frequencies_hz[-1]),
         "points": band.points,
+        "mean_rate": float(rates.mean()),
+        "lowest_rate": float(rates.min()),
         "delay_period_s": band.seconds(band.period) if band.points > 1 else None,
         "signal_to_noise_db": 10 * math.log10(ratio) if band.points >= FEWEST_POINTS else None,
     }
@@ -193,7 +190,7 @@ def _path_summaries(
             {
                 "name": sighting.name,
                 "gain_db": 20 * math.log10(abs(arrays["alpha"][row])),
-                "delay_s": float(arrays["delays_s"][row]) if "delays_s" in arrays else None,
+                "delay_s": band.seconds(sighting.path.delays.mean()) if band.points > 1 else None,
                 "excess_delay_s": None if sighting.lag is None else band.seconds(sighting.lag),
                 "predicted_excess_delay_s": (
                     None if index is None else band.seconds(np.mean(expected[index] - expected[0]))

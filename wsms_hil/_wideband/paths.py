@@ -81,10 +81,11 @@ class _Pool:
         return best
 
     def track(self, members: NDArray[np.bool_], expected: Reals, anchor: Reals) -> _Track:
-        delays, weights = self.take(np.argmax(self.levels * members, axis=-1), members.any(axis=-1))
+        present = np.asarray(members.any(axis=-1))
+        delays, weights = self.take(np.argmax(self.levels * members, axis=-1), present)
         strays = delays - expected
         typical = self.band.fold(strays.flat[np.argmax(weights)])
-        weights = weights if weights.any() else members.any(axis=-1) * 1.0
+        weights = weights if weights.any() else present.astype(float)
         fitted, freedom = simplest_fit(typical + self.band.fold(strays - typical), weights / 2)
         return _Track(expected + fitted - anchor, freedom)
 

@@ -113,8 +113,8 @@ class Survey:
         shifts = unfolded(self._band, cables, levels) - cables
         channel = np.zeros((len(positions), *levels.shape), complex)
         for rx, tx in np.ndindex(levels.shape):
-            (r, t), chains = np.divmod((rx, tx), self._chains)
-            separation = self._separation(tuple(chains))
+            (r, rx_chain), (t, tx_chain) = divmod(rx, self._chains[0]), divmod(tx, self._chains[1])
+            separation = self._separation((rx_chain, tx_chain))
             delays = np.array(
                 [path.delays[r, t] for path in (*separation.known.values(), *separation.unknown)]
             )
@@ -166,7 +166,7 @@ class Survey:
             self._warn(
                 f"Two paths are too close to separate by delay: {self._names[other]} and "
                 f"{self._names[path]}, {self._time(abs(self._lag(path, other)))} apart. {cure}. "
-                f"G[{self._apart.index(other)}] and the offsets hold both; the rate is not affected."
+                f"The sweep's G of {self._names[other]} holds both; the rate is not affected."
             )
 
     def _named_pairs(self, marked: Reals, chains: Chains) -> str:
