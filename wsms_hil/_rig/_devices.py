@@ -16,7 +16,8 @@ from wsms_hil._bench.stage import StageSettings
 from wsms_hil._devices.boards import make_boards, make_stage
 from wsms_hil._devices.instruments import make_instrument, make_switch
 from wsms_hil._errors import InputError
-from wsms_hil._rig._ends import End, Ends, Subarray, side_by_side
+from wsms_hil._rig._ends import End, Ends, side_by_side
+from wsms_hil._rig._subarray import Subarray
 
 Operator = Callable[[str, int], None]
 """Given "tx" or "rx" and a chain, returns once that chain is connected by hand."""

@@ -3,7 +3,7 @@
 setup     coherent, sequenced, integration_s: starts each part of a run
 plan      number, label, digest, and the states: replaces that plan and all later ones
 readings  after_gap, point_s; rows, values (readings x points, no offset; NaN for a lost sweep)
-verdict   sound, reaches_back: whether the boards answered for the readings since the last verdict
+verdict   sound, spoilt: whether the boards answered for the readings since the last verdict
 aside     purpose, point_s; values: readings that are no part of the plan
 done      rows, values, after_gap: the plan's good readings
 rewind    plans: only this many plans still count
@@ -45,7 +45,7 @@ class PastPlan:
             elif entry.fields["sound"]:
                 tally.vouch()
             else:
-                tally.spoil(entry.fields["reaches_back"])
+                tally.spoil(entry.fields["spoilt"])
 
 
 class Diary:
@@ -96,8 +96,8 @@ class Diary:
         self._count(values, point_s)
         self._write("aside", {"purpose": purpose, "point_s": point_s}, {"values": values})
 
-    def note_verdict(self, sound: bool, reaches_back: int = 0) -> None:
-        self._write("verdict", {"sound": sound, "reaches_back": reaches_back})
+    def note_verdict(self, sound: bool, spoilt: int = 0) -> None:
+        self._write("verdict", {"sound": sound, "spoilt": spoilt})
 
     def note_done(self, kept: Kept) -> None:
         self._write("done", {}, vars(kept))

@@ -12,8 +12,8 @@ class Fault:
     """Why the readings of a batch cannot be kept."""
 
     cause: str
-    reaches_back: int = 0
-    """How many readings before the batch it may have touched too."""
+    readings: int = 0
+    """How many of the latest readings it may have touched, where they are more than the batch."""
     blames_a_board: bool = True
 
 

@@ -19,7 +19,7 @@ from wsms_hil._records import Record, read_bench, read_journal, read_notes
 from wsms_hil._rig._borrow import borrowed, known_by, warn_if_left_changed
 from wsms_hil._rig._devices import Devices, Operator
 from wsms_hil._rig._diary import Diary, Setup
-from wsms_hil._rig._ends import Ends, Subarray, side_by_side
+from wsms_hil._rig._ends import Ends, side_by_side
 from wsms_hil._rig._lock import locked
 from wsms_hil._rig._pace import Pace
 from wsms_hil._rig._recovery import DisturbedError
@@ -27,6 +27,7 @@ from wsms_hil._rig._rig import LiveRig, ReplayRig
 from wsms_hil._rig._sequencer import SweepSequencer
 from wsms_hil._rig._session import Tools
 from wsms_hil._rig._stepper import Stepper
+from wsms_hil._rig._subarray import Subarray
 from wsms_hil._rig._watch import Watch
 from wsms_hil._rig._wire_log import WireLog
 

@@ -9,9 +9,10 @@ import numpy as np
 from wsms_calibration.plan import Complex, Index
 from wsms_hil._bench import Bench
 from wsms_hil._rig._checkup import Checkup, Finding
-from wsms_hil._rig._ends import Subarray, side_by_side
+from wsms_hil._rig._ends import side_by_side
 from wsms_hil._rig._rig import LiveRig
 from wsms_hil._rig._sequencer import SweepSequencer
+from wsms_hil._rig._subarray import Subarray
 
 _STEP_BY_STEP = "Or remove instrument.trigger, to read step by step."
 _MOST_MISMATCH = 0.1

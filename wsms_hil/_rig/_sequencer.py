@@ -8,9 +8,10 @@ import numpy as np
 
 from wsms_calibration.plan import Index, Plan
 from wsms_drivers import Instrument, Sequencer, Stretch, SweepLostError
-from wsms_hil._rig._ends import Ends, Subarray, side_by_side
+from wsms_hil._rig._ends import Ends, side_by_side
 from wsms_hil._rig._executor import Fault, Sink, Verdicts
 from wsms_hil._rig._stretches import StretchMaker, leading
+from wsms_hil._rig._subarray import Subarray
 
 _FIRST_BLOCK_ROWS = 128
 """Nothing hides the loading of a plan's first block, so it is short. Each next one may be longer."""
@@ -80,8 +81,7 @@ class SweepSequencer:
                 wanted = left[: _even_share(len(left), min(size, self.most_rows))]
                 stretches = []
                 for end, states, maker in makers:
-                    select = states.select[wanted]
-                    stretches += [maker.stretches(end.columns(i, select)) for i in range(len(end.subarrays))]
+                    stretches += map(maker.stretches, end.by_board(states.select[wanted]).swapaxes(0, 1))
                 steps = min(
                     s.steps_that_fit(part) for s, part in zip(self._sequencers, stretches, strict=True)
                 )

@@ -94,9 +94,9 @@ class Session:
     def _read_until_trouble(self, rows: Index) -> tuple[Fault | None, list[Reference]]:
         with closing(self._executor.take(self._plan, rows, self)) as verdicts:
             for fault in verdicts:
-                self._tools.diary.note_verdict(fault is None, fault.reaches_back if fault else 0)
+                self._tools.diary.note_verdict(fault is None, fault.readings if fault else 0)
                 if fault is not None:
-                    self._tally.spoil(fault.reaches_back)
+                    self._tally.spoil(fault.readings)
                     return fault, []
                 self._spoilt_sweeps = 0
                 if suspects := self._tally.vouch():
@@ -106,7 +106,7 @@ class Session:
     def _read_again(self, row: int, resend: bool) -> float:
         if resend:
             self._tools.ends.forget()
-        values = self._tools.stepper.read(self._plan, row, None if resend else row)[np.newaxis]
+        values = self._tools.stepper.read(self._plan, row)[np.newaxis]
         self.add_aside("reference", values)
         return float(magnitudes(values)[0])
 

@@ -63,9 +63,9 @@ class Tally:
             after_gap = False
         self._values.append(values)
 
-    def spoil(self, reaches_back: int = 0) -> None:
-        """Give up the readings since the last verdict, and as many more before them."""
-        first = max(len(self._is_sound) - reaches_back, 0)
+    def spoil(self, readings: int = 0) -> None:
+        """Give up the readings since the last verdict, or this many of the latest if that is more."""
+        first = max(min(len(self._is_sound), len(self._rows) - readings), 0)
         self._is_sound[first:] = [False] * (len(self._rows) - first)
         for place in range(first, len(self._rows)):
             self._references.pop(place, None)
