@@ -147,6 +147,6 @@ def test_delays_of_real_lines_agree_with_their_lengths(shared):
         delays_s.append(delay_s)
     # Both differences of length must give one speed, and that of a line between air and a substrate.
     short, long = (np.subtract(delays_s[1:], delays_s[0]) * LIGHT_M_PER_S / [700e-6, 5050e-6]) ** 2
-    assert short == pytest.approx(long, rel=0.1)
+    assert short == pytest.approx(long, rel=0.05)
     assert 4.5 < long < 6
     assert warnings == []

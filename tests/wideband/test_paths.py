@@ -131,6 +131,10 @@ def test_paths_too_close_get_a_message_and_still_a_rate(sweep, cure):
     np.testing.assert_allclose(arrays["singular_values"], singular_values(sweeps.at_carrier), rtol=0.01)
 
 
+def test_a_carrier_between_the_points_of_a_coarse_sweep_is_doubted():
+    assert "between two points" in analysed(make_sweeps(**band(290, 310, 4)))[2][-1]
+
+
 def test_a_pair_without_signal_is_named():
     sweeps = make_sweeps()
     sweeps.measured[:, 0, 2] -= make_sweeps(signal_to_noise_db=300).measured[:, 0, 2]

@@ -86,6 +86,10 @@ class Survey:
                 self._check_lag(index, sighting.lag)
         if not found or found[0].index != 0:
             raise UntrustedError("The line of sight was not found. Check that nothing blocks it.")
+        self._check_carrier({each.index for each in found})
+        if 0 in self.merged.values() or self._band.points < FEWEST_POINTS:
+            # What a blurred line of sight leaves over would pass for other paths, and for wrong cables.
+            return found
         separation = self._separation(found[0].chains)
         self._check_cables(separation, found[0].chains)
         return found + [self._stranger(path, found[0], separation) for path in separation.unknown]
@@ -166,7 +170,7 @@ class Survey:
             self._warn(
                 f"Two paths are too close to separate by delay: {self._names[other]} and "
                 f"{self._names[path]}, {self._time(abs(self._lag(path, other)))} apart. {cure}. "
-                f"The sweep's G of {self._names[other]} holds both; the rate is not affected."
+                f"The sweep's G of {self._names[other]} holds both."
             )
 
     def _named_pairs(self, marked: Reals, chains: Chains) -> str:
@@ -188,6 +192,18 @@ class Survey:
                 "rate are wrong there. Check the connections, and sweep again."
             )
 
+    def _check_carrier(self, found: set[int | None]) -> None:
+        """Between the points, only the paths that were fitted can be followed."""
+        distance = np.abs(self._band.positions - self._band.carrier).min()
+        lags = [self._lag(path) for path in range(len(self.expected_delays)) if path not in found]
+        if self._band.points < FEWEST_POINTS:
+            lags.append(self._band.period)
+        if distance * max(lags, default=0) > 0.05:
+            self._warn(
+                "The bench's frequency falls between two points of a coarse sweep, so H_eff and the rate "
+                "may be far off. Set it to one of the sweep's frequencies."
+            )
+
     def _check_lag(self, index: int, lag: float | None) -> None:
         if lag is not None and abs(lag - self._lag(index)) > 1 + 0.1 * self._lag(index):
             self._warn(
@@ -197,7 +213,7 @@ class Survey:
 
     def _check_cables(self, separation: Separation, chains: Chains) -> None:
         misfits = np.abs(separation.misfits)
-        if misfits.max() > 0.25 and self._band.points >= FEWEST_POINTS and 0 not in self.merged.values():
+        if misfits.max() > 0.25:
             worst = self._named_pairs(1.0 * (misfits > 0.7 * misfits.max()), chains)
             self._warn(
                 f"The delay of {worst} is {self._time(misfits.max())} off what one cable for each chain "
