@@ -1,6 +1,7 @@
 """Taking the bench for a run, and leaving it safe however the run ends."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -117,6 +118,9 @@ def _note_identities(found: Mapping[str, Mapping[str, Any]], record: Record) -> 
             f"{record.folder}: cannot be resumed on other devices: {'; '.join(changes)}. "
             "If the ports were swapped or renumbered, mend their order in the bench file."
         )
+    serials = Counter(entry["serial"] for entry in found.values() if entry["serial"])
+    for serial in (serial for serial, count in serials.items() if count > 1):
+        record.warn(f"Several devices have the serial number {serial}, so swapped ports cannot be caught.")
     record.note("identities", found)
     record.note("simulated", simulated)
 

@@ -46,7 +46,9 @@ def prove_trigger(bench: Bench, rig: LiveRig, sequencer: SweepSequencer | None, 
         cause = "the boards cannot" if rig.instrument.can_sequence else "the instrument cannot"
         return Finding("trigger", "warning", f"{cause} run triggered sweeps, so readings go step by step")
     swept = _Collector()
-    with closing(sequencer.take(checkup.survey, np.arange(len(checkup.survey)), swept)) as verdicts:
+    with closing(
+        sequencer.take(checkup.survey, np.arange(len(checkup.survey)), swept, every_board=True)
+    ) as verdicts:
         fault = next(filter(None, verdicts), None)
     if fault is not None:
         advice = (

@@ -6,87 +6,105 @@ from functools import partial
 
 import numpy as np
 
-from wsms_calibration.plan import Index, Plan
-from wsms_drivers import Instrument, Sequencer, Stretch, SweepLostError
+from wsms_calibration.plan import MUTED, Index, Plan
+from wsms_drivers import Instrument, Stretch, SweepLostError
 from wsms_hil._rig._ends import Ends, side_by_side
 from wsms_hil._rig._executor import Fault, Sink, Verdicts
 from wsms_hil._rig._stretches import StretchMaker, leading
 from wsms_hil._rig._subarray import Subarray
 
-_FIRST_BLOCK_ROWS = 128
-"""Nothing hides the loading of a plan's first block, so it is short. Each next one may be longer."""
-_BLOCK_GROWTH = 4
 _ROWS_WORTH_A_SWEEP = 4
 
 
 @dataclass(frozen=True, eq=False)
 class _Block:
     rows: Index
-    stretches: list[list[Stretch]]
-    """For each board."""
+    programs: dict[Subarray, list[Stretch]]
+    """A board that is muted throughout has none, and is not spoken to."""
 
 
 class SweepSequencer:
     """Loads the next block into the boards' idle banks while the instrument sweeps this one."""
 
-    def __init__(self, ends: Ends, instrument: Instrument, settle_s: float, most_rows: int) -> None:
+    def __init__(self, ends: Ends, instrument: Instrument, dwell_s: float, most_rows: int) -> None:
         self.point_s = swept_point_s(instrument)
+        self.most_rows = most_rows
         self._ends = ends
         self._instrument = instrument
-        self._settle_s = settle_s
-        self.most_rows = most_rows
-        self._sequencers: list[Sequencer] = [s.board.sequencer for s in ends.subarrays if s.board.sequencer]
+        self._dwell_s = dwell_s
+        self._sequencers = {s: s.board.sequencer for s in ends.subarrays if s.board.sequencer is not None}
 
     def suits(self, plan: Plan, rows: Index) -> bool:
         """A switch or a stage cannot follow the trigger, so each of its moves ends a sweep."""
         moves = len(self._moves(plan, rows))
         return moves == 0 or len(rows) >= _ROWS_WORTH_A_SWEEP * (moves + 1)
 
-    def take(self, plan: Plan, rows: Index, sink: Sink) -> Verdicts:
-        blocks = self._blocks(plan, rows)
+    def take(self, plan: Plan, rows: Index, sink: Sink, every_board: bool = False) -> Verdicts:
+        """With `every_board`, muted ones count the pulses too."""
+        blocks = self._blocks(plan, rows, every_board)
         block = self._load_next(blocks)
         while block is not None:
             self._ends.connect(plan, int(block.rows[0]))
-            side_by_side(self._ends.pool, [sequencer.start for sequencer in self._sequencers])
-            self._instrument.start_sequence(len(block.rows), self._settle_s)
+            self._start(block)
             following = self._load_next(blocks)
-            yield self._collect(block.rows, sink)
+            yield self._collect(block, sink)
             block = following
 
-    def _collect(self, rows: Index, sink: Sink) -> Fault | None:
+    def _start(self, block: _Block) -> None:
+        idle = [s.mute for s in self._ends.subarrays if s not in block.programs and not s.is_muted]
+        for subarray in block.programs:
+            subarray.forget()
+        side_by_side(self._ends.pool, [*idle, *(self._sequencers[s].start for s in block.programs)])
+        self._instrument.start_sequence(len(block.rows), self._dwell_s)
+
+    def _collect(self, block: _Block, sink: Sink) -> Fault | None:
         fault = None
         try:
             values = self._instrument.fetch_sequence()
         except SweepLostError as error:
-            values = np.full(len(rows), np.nan, dtype=np.complex128)
+            values = np.full(len(block.rows), np.nan, dtype=np.complex128)
             fault = Fault(f"a sweep was lost ({error})")
-        sink.add(rows, values[:, np.newaxis])
-        pulses = side_by_side(self._ends.pool, [sequencer.finish for sequencer in self._sequencers])
-        for subarray in self._ends.subarrays:
-            subarray.note_sequence()
-        return fault or _miscount(dict(zip(self._ends.subarrays, pulses, strict=True)), len(rows))
+        sink.add(block.rows, values[:, np.newaxis])
+        pulses = side_by_side(self._ends.pool, [self._sequencers[s].finish for s in block.programs])
+        for subarray in block.programs:
+            subarray.note_muted()
+        return fault or _miscount(dict(zip(block.programs, pulses, strict=True)), len(block.rows))
 
     def _load_next(self, blocks: Iterator[_Block]) -> _Block | None:
         block = next(blocks, None)
         if block is not None:
-            pairs = zip(self._sequencers, block.stretches, strict=True)
-            side_by_side(self._ends.pool, [partial(sequencer.load, part) for sequencer, part in pairs])
+            loads = [partial(self._sequencers[s].load, program) for s, program in block.programs.items()]
+            side_by_side(self._ends.pool, loads)
         return block
 
-    def _blocks(self, plan: Plan, rows: Index) -> Iterator[_Block]:
-        makers = [(end, states, StretchMaker(states)) for end, states in self._ends.paired_with(plan)]
+    def _blocks(self, plan: Plan, rows: Index, every_board: bool) -> Iterator[_Block]:
+        sources = {}
+        for end, states in self._ends.paired_with(plan):
+            maker, by_board = StretchMaker(states), end.by_board(states.select).swapaxes(0, 1)
+            sources |= {s: (maker, select) for s, select in zip(end.subarrays, by_board, strict=True)}
         for left in np.split(rows, self._moves(plan, rows)):
-            size = _FIRST_BLOCK_ROWS
             while len(left):
-                wanted = left[: _even_share(len(left), min(size, self.most_rows))]
-                stretches = []
-                for end, states, maker in makers:
-                    stretches += map(maker.stretches, end.by_board(states.select[wanted]).swapaxes(0, 1))
-                steps = min(
-                    s.steps_that_fit(part) for s, part in zip(self._sequencers, stretches, strict=True)
+                block = self._longest_block(
+                    left[: _even_share(len(left), self.most_rows)], sources, every_board
                 )
-                yield _Block(wanted[:steps], [leading(part, steps) for part in stretches])
-                left, size = left[steps:], max(steps, _FIRST_BLOCK_ROWS) * _BLOCK_GROWTH
+                yield block
+                left = left[len(block.rows) :]
+
+    def _longest_block(
+        self, rows: Index, sources: dict[Subarray, tuple[StretchMaker, Index]], every_board: bool
+    ) -> _Block:
+        """Take as many leading rows as every board's bank holds."""
+        is_on = {s: (select[rows] != MUTED).any(axis=1) | every_board for s, (_, select) in sources.items()}
+        steps, programs = len(rows), {}
+        # The busiest boards come first, since they set the length and spare work on the others.
+        for subarray in sorted(sources, key=lambda s: -np.count_nonzero(is_on[s])):
+            if is_on[subarray][:steps].any():
+                maker, select = sources[subarray]
+                programs[subarray] = maker.stretches(select[rows[:steps]])
+                steps = self._sequencers[subarray].steps_that_fit(programs[subarray])
+        return _Block(
+            rows[:steps], {s: leading(p, steps) for s, p in programs.items() if is_on[s][:steps].any()}
+        )
 
     def _moves(self, plan: Plan, rows: Index) -> Index:
         chains = np.array([end.connections(part.select[rows]) for end, part in self._ends.paired_with(plan)])
@@ -104,8 +122,8 @@ def _even_share(left: int, size: int) -> int:
 
 
 def _miscount(pulses: dict[Subarray, int | None], points: int) -> Fault | None:
-    if rebooted := [str(subarray) for subarray, count in pulses.items() if count is None]:
-        return Fault(f"{', '.join(rebooted)} rebooted during a sweep")
+    if lost := [str(subarray) for subarray, count in pulses.items() if count is None]:
+        return Fault(f"{', '.join(lost)} rebooted or fell behind during a sweep")
     if wrong := [f"{subarray} counted {count}" for subarray, count in pulses.items() if count != points]:
         others = f", and {len(wrong) - 3} more boards miscounted" if len(wrong) > 3 else ""
         return Fault(f"a trigger was missed or added: of {points} pulses, {', '.join(wrong[:3])}{others}")

@@ -35,6 +35,10 @@ class Subarray:
         """Whether it counts its boots, or can be asked for codes that it was sent before the last check."""
         return not self.is_blind and (self._marker is None or bool(set(self._telling()) - self._written))
 
+    @property
+    def is_muted(self) -> bool:
+        return all(self._on.get(chain) is False for chain in range(self.chains))
+
     def is_in(self, patterns: Codes, selected: Sequence[int]) -> bool:
         return patterns is self._patterns and selected == self._selected
 
@@ -90,13 +94,13 @@ class Subarray:
 
     def forget(self) -> None:
         self.board.forget()
-        self.note_sequence()
-
-    def note_sequence(self) -> None:
-        """The board has played a sequence, so its chains are no longer as they were told."""
         self._patterns = None
         self._held.clear()
         self._on.clear()
+
+    def note_muted(self) -> None:
+        """The board has muted itself, at the end of a sequence."""
+        self._on = dict.fromkeys(range(self.chains), False)
 
     def _telling(self) -> list[int]:
         """All zeros is what a reboot leaves, so such a chain proves nothing."""
