@@ -48,6 +48,8 @@ class Lines:
         limit = time.monotonic() + max(at_most_s, 4 * quiet_s)
         while self.receive(time.monotonic() + quiet_s) and time.monotonic() < limit:
             pass
+        if not self.unread:
+            return []
         text, self.unread = self.unread, ""
         return [line.strip() for line in self._line_end.split(text) if line.strip()]
 

@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import os
+import select
 import socket
 import time
 from dataclasses import dataclass
@@ -11,8 +13,12 @@ from serial.urlhandler import protocol_socket
 
 from wsms_drivers._interfaces import DeviceError, Observer
 
-# Changing pyserial's timeout reconfigures the port, over the network for rfc2217://. So it stays fixed.
+# Changing pyserial's timeout reconfigures the port, so one that select cannot wait on is polled instead.
 _POLL_S = 0.01
+_LOCAL_POLL_S = 0 if os.name == "posix" else _POLL_S
+_LONGEST_WAIT_S = 0.2
+"""Windows does not break off a wait for Ctrl-C."""
+_CHUNK_BYTES = 4096
 _WRITE_TIMEOUT_S = 5.0
 _SERVER_RELEASE_S = 0.3
 _BITS_PER_BYTE = 10
@@ -33,37 +39,46 @@ class PortSettings:
 
 
 class _PromptSocket(protocol_socket.Serial):
-    """pyserial's socket://, less Nagle's delay, its byte-by-byte reads and its sleep on closing."""
+    """pyserial's socket://, less Nagle's delay, its sleep on closing, and most of its system calls."""
 
-    _socket: socket.socket | None = None
+    _socket: socket.socket
+    _has_just_read = False
 
     def open(self) -> None:
         super().open()
-        self._set_tcp_option("TCP_NODELAY")
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def close(self) -> None:
-        if self._socket is not None:
+        if self.is_open:
+            self.is_open = False
             self._socket.close()
-        self._socket, self.is_open = None, False
 
-    @property
-    def in_waiting(self) -> int:
-        if self._socket is None:
-            raise serial.PortNotOpenError
-        # A server that uses Nagle holds the rest of a reply until its start is acknowledged.
-        self._set_tcp_option("TCP_QUICKACK")
-        try:
-            # At the end of the stream a read must follow, since that is what reports it.
-            return len(self._socket.recv(4096, socket.MSG_PEEK)) or 1
-        except BlockingIOError:
-            return 0
+    def send(self, data: bytes) -> None:
+        self._has_just_read = False
+        with contextlib.suppress(BlockingIOError):
+            data = data[self._socket.send(data) :]
+        if data:
+            self.write(data)
 
-    def _set_tcp_option(self, name: str) -> None:
-        if self._socket is not None and hasattr(socket, name):
-            self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 1)
+    def receive(self, wait_s: float) -> bytes:
+        if wait_s and self._has_just_read and hasattr(socket, "TCP_QUICKACK"):
+            # A server that uses Nagle holds back the rest of a reply until its start is acknowledged.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        if not select.select([self._socket], [], [], wait_s)[0]:
+            return b""
+        self._has_just_read = True
+        if data := self._socket.recv(_CHUNK_BYTES):
+            return data
+        raise ConnectionError("closed by the other end")
 
 
-_Serial = serial.Serial | _PromptSocket
+def _receive(port: serial.Serial | _PromptSocket, wait_s: float) -> bytes:
+    if isinstance(port, _PromptSocket):
+        return port.receive(wait_s)
+    if port.timeout == 0:
+        return port.read(_CHUNK_BYTES) if select.select([port], [], [], wait_s)[0] else b""
+    first = port.read(1) if wait_s else b""
+    return first + port.read(port.in_waiting)
 
 
 class Port:
@@ -71,7 +86,7 @@ class Port:
         self.settings = settings
         self.address = settings.address
         self._observer = observer
-        self._serial: _Serial | None = None
+        self._serial: serial.Serial | _PromptSocket | None = None
 
     def open(self) -> None:
         self.close()
@@ -102,40 +117,43 @@ class Port:
 
     def write(self, data: bytes) -> None:
         self._observer.wire(self.address, ">", data)
+        port = self._opened()
         try:
-            self._opened().write(data)
+            (port.send if isinstance(port, _PromptSocket) else port.write)(data)
         except OSError as error:
             raise self._lost(error) from None
 
     def read(self, deadline: float = 0.0) -> bytes:
         """Return what has arrived, waiting for a first byte until `time.monotonic()` passes the deadline."""
-        port, data = self._opened(), b""
+        port = self._opened()
         try:
-            while not data and time.monotonic() < deadline:
-                data = port.read(1)
-            if waiting := port.in_waiting:
-                data += port.read(waiting)
-        except OSError as error:
+            while True:
+                wait_s = min(max(deadline - time.monotonic(), 0.0), _LONGEST_WAIT_S)
+                if (data := _receive(port, wait_s)) or not wait_s:
+                    break
+        except (OSError, ValueError) as error:
             raise self._lost(error) from None
         if data:
             self._observer.wire(self.address, "<", data)
         return data
 
-    def _opened(self) -> _Serial:
+    def _opened(self) -> serial.Serial | _PromptSocket:
         if self._serial is None:
             raise DeviceError(f"{self.address}: the port is not open")
         return self._serial
 
-    def _lost(self, error: OSError) -> PortLostError:
+    def _lost(self, error: Exception) -> PortLostError:
         return PortLostError(f"{self.address}: the connection was lost; is it unplugged? ({error})")
 
-    def _connect(self) -> _Serial:
+    def _connect(self) -> serial.Serial | _PromptSocket:
         address, baud = self.address, self.settings.baud
         if address.startswith("socket://"):
-            return _PromptSocket(address, baud, timeout=_POLL_S, write_timeout=_WRITE_TIMEOUT_S)
+            return _PromptSocket(address, baud, write_timeout=_WRITE_TIMEOUT_S)
         if "://" in address:
             return serial.serial_for_url(address, baud, timeout=_POLL_S)
-        port = serial.Serial(address, baud, timeout=_POLL_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+        port = serial.Serial(
+            address, baud, timeout=_LOCAL_POLL_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+        )
         # FTDI adapters otherwise hold each reply for 16 ms. Only Linux can say so, and not to every port.
         with contextlib.suppress(AttributeError, NotImplementedError, ValueError, OSError):
             port.set_low_latency_mode(True)

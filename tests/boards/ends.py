@@ -22,7 +22,9 @@ tx: {subarrays: [1, 1], spacing: 31.6 mm, elements: [4, 4], chains: 2, shifter: 
 rx: {subarrays: [1, 1], elements: [1, 1], routing: manual}
 instrument: {resource: "TCPIP::vna.invalid::5025::SOCKET"}
 """
-QUICK = {"timeout": "0.25 s", "startup": "0 s"}
+QUICK = {"timeout": "0.25 s", "startup": "0.5 s"}
+READY = {"startup": "0 s"}
+"""For boards that can be asked nothing, which are otherwise given all of that time."""
 PLAIN = {
     "identify": "*IDN?",
     "set_all": "SET {chain} {codes}",

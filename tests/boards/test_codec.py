@@ -55,14 +55,14 @@ def test_a_frame_survives_any_amount_of_text_before_it():
 
 
 @given(st.integers(1, 32), st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=20))
-def test_packing_equals_long_arithmetic(bits, numbers):
+def test_packing_equals_strings_of_binary_digits(bits, numbers):
     numbers = [number % 2**bits for number in numbers]
     size = -(-len(numbers) * bits // 8)
-    little = sum(number << bits * index for index, number in enumerate(numbers)).to_bytes(size, "little")
+    little = int("".join(f"{number:0{bits}b}" for number in numbers[::-1]), 2).to_bytes(size, "little")
     big = int("".join(f"{number:0{bits}b}" for number in numbers).ljust(8 * size, "0"), 2).to_bytes(size)
     for order, data in (("little", little), ("big", big)):
         assert pack(numbers, bits, order) == data
-        assert unpack(data, len(numbers), bits, order).tolist() == numbers
+        assert unpack(data, len(numbers), bits, order) == numbers
 
 
 @given(st.integers(0, 2**32), st.sampled_from([2, 16, 44, 4096]), st.integers(60, 700))

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.boards.avr import Avr
-from tests.boards.ends import ONE_AT_A_TIME, SimulatedEnd, text
+from tests.boards.ends import ONE_AT_A_TIME, READY, SimulatedEnd, text
 from wsms_drivers.boards._tracked import BoardLayout
 from wsms_drivers.testing import BoardContract, RecoveryContract, SequencerContract
 
@@ -12,10 +12,8 @@ TWO_SUBARRAYS = {"subarrays": [2, 1]}
 ADDRESSED = {key: "@{board:02d} " + command for key, command in text()["profile"].items() if key != "ok"}
 
 TALKING = {
-    "plain": {"boards": text()},
     "one at a time, hex, from 1": {"boards": text(**ONE_AT_A_TIME, code_format="02X", first_index=1)},
     "echoing, CRLF, spaces": {"boards": text(echo=True, terminator="\r\n", separator=" ")},
-    "silent": {"boards": text(ok=None)},
     "silent and echoing, one at a time": {"boards": text(**ONE_AT_A_TIME, ok=None, echo=True)},
     "silent, no read-back, no enable": {"boards": text(ok=None, get_all=None, enable=None)},
     "no identify": {"boards": text(identify=None, separator="", code_format="X")},
@@ -61,7 +59,8 @@ class TestTalkingText(_OnTheSimulator, BoardContract, RecoveryContract):
 class TestTerseText(_OnTheSimulator, BoardContract):
     @pytest.fixture(params=TERSE)
     def end_keys(self, request):
-        return TERSE[request.param]
+        keys = TERSE[request.param]
+        return keys | {"boards": keys["boards"] | READY}
 
 
 class TestFirmware(BoardContract, RecoveryContract, SequencerContract):

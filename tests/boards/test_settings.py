@@ -51,7 +51,7 @@ VOLTS = {"unit": "volts", "full_scale": ["0 V", "10 V"]}
         ({"profile": PLAIN}, "profile.*driver: text"),
         ({"driver": "txet"}, "driver.*native, text"),
         ({"driver": "text", "profile": "no-such"}, "profile.*open-ris"),
-        ({"ports": ["COM1", "COM2"]}, "ports.*2 entries, and needs 1"),
+        ({"ports": ["COM1", "COM2"]}, "ports.*lists 2, and needs 1"),
         ({"ports": ["spy://COM1?file=x"]}, "ports.*socket://HOST:PORT"),
         ({"ports": ["socket://roof.invalid"]}, "ports.*socket://HOST:PORT"),
     ],
@@ -59,6 +59,12 @@ VOLTS = {"unit": "volts", "full_scale": ["0 V", "10 V"]}
 def test_what_is_refused(boards, message):
     with pytest.raises(InputError, match=message):
         bench_with(boards=ONE_PORT | boards).require("devices")
+
+
+@pytest.mark.parametrize("absent", ["", "none", "Off"])
+def test_a_command_may_be_said_to_be_absent(absent):
+    profile = bench_with(boards=text(ok=absent, enable=absent)).tx.boards.profile
+    assert (profile.ok, profile.enable) == (None, None)
 
 
 def test_native_boards_cannot_share_a_port():

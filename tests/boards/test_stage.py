@@ -54,9 +54,10 @@ def grbl(line):
     return b"[VER:1.1f.20170801:]\r\n[OPT:V,15,128]\r\nok\r\n" if line == b"$I" else b"ok\r\n"
 
 
-def test_the_g_code():
+@pytest.mark.parametrize("speed", [None, "10 mm/s", "600mm/min"])
+def test_the_g_code(speed):
     with Terminal(grbl, banner=b"\r\nGrbl 1.1f ['$' for help]\r\n") as terminal:
-        stage = make_stage(bench_with(**on_a_stage(port=terminal.port)).tx, "tx", Observer())
+        stage = make_stage(bench_with(**on_a_stage(port=terminal.port, speed=speed)).tx, "tx", Observer())
         assert stage.open().description == "GRBL 1.1f.20170801"
         for position in (1, 1, 4):
             stage.select(position)
@@ -106,6 +107,7 @@ def test_a_failed_move_names_the_stage(fault, message):
         ({"x": X | {"travel": ["-40 mm", "0 mm"]}}, "travel.*need -40.5 mm to 0 mm"),
         ({"x": X | {"centre": "-10 mm"}}, "travel.*too short"),
         ({"x": X | {"travel": ["0 mm", "-200 mm"]}}, "lowest, highest"),
+        ({"speed": "600"}, "mm/s or mm/min"),
         ({"z": None}, "2 positions along z"),
         ({"z": X}, "already moves along x"),
     ],

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from tests.boards.ends import codes, text
+from tests.boards.ends import READY, codes, text
 from tests.boards.terminal import PlainBoard, Terminal
 from wsms_drivers import DeviceError
 
@@ -54,7 +54,7 @@ FOUR = {"elements": [4, 1], "shifter": {"bits": 4}}
 )
 def test_what_a_profile_writes(profile, keys, lines):
     with Terminal(lambda _: b"ok\n") as terminal:
-        board = terminal.board(text(**BARE | profile) | keys, **FOUR)
+        board = terminal.board(text(**BARE | profile) | keys | READY, **FOUR)
         board.open()
         board.set_codes(1, np.array([0, 1, 10, 15], np.uint16))
         assert terminal.heard == lines
@@ -163,6 +163,32 @@ def test_a_reboot_without_a_banner_shows_in_a_chain_that_was_left_alone():
         board.set_codes(0, codes(2))
         assert not board.verify([0])
         assert device.enables[0] == 1
+
+
+@pytest.mark.parametrize("is_in_mid_command", [False, True])
+def test_a_banner_that_is_only_the_identity_shows_a_reboot(is_in_mid_command):
+    device, banners = PlainBoard(), []
+    with Terminal(lambda line: (banners.pop() if banners else b"") + device(line)) as terminal:
+        board = terminal.board(text(get_all=None))
+        board.open()
+        board.set_codes(0, codes(0))
+        (banners.append if is_in_mid_command else terminal.say)(b"ACME,PS16,0042\r\n")
+        board.set_codes(1, codes(1))
+        assert not board.verify([0])
+
+
+def test_a_slow_banner_with_like_lines_is_not_taken_for_the_identity():
+    device, banner = PlainBoard(), [b"v2\r\n", b"...\r\n", b"...\r\n", b"boot\r\n"]
+    with Terminal(lambda line: banner.pop() if banner else device(line)) as terminal:
+        assert terminal.board(text()).open().description == "ACME,PS16,0042"
+
+
+def test_an_identify_that_is_answered_with_ok():
+    with Terminal(lambda _: b"OK\n") as terminal:
+        board = terminal.board(text(identify="PING", get_all=None))
+        _open_and_set(board)
+        assert board.verify([0])
+        assert not terminal.log.warnings
 
 
 def test_chatter_costs_no_readings_where_the_codes_are_still_there():

@@ -129,7 +129,7 @@ class BoardsSettings(Section):
         for key in ("ports", "serials", "addresses"):
             given = getattr(self, key)
             if given is not None and len(given) != count:
-                yield (key,), f"has {len(given)} entries, and needs {count}: one for {whose}"
+                yield (key,), f"lists {len(given)}, and needs {count}: one for {whose}"
         if self.profile is None:
             for port, uses in Counter(self.ports).items():
                 if uses > 1 and self.driver == "native":

@@ -19,6 +19,7 @@ from wsms_hil._bench.fields import (
     Text,
     Voltage,
     choice,
+    is_off,
     parse_text,
     refuse_all,
 )
@@ -55,7 +56,9 @@ def _parse_terminator(value: object) -> str:
 
 
 _Bytes = Annotated[Text, Field(max_length=_MAX_COMMAND_LENGTH), AfterValidator(_one_byte_each)]
-_Command = Annotated[_Bytes, Field(min_length=1)]
+_Command = Annotated[
+    _Bytes | None, BeforeValidator(lambda value: None if value == "" or is_off(value) else value)
+]
 
 
 class PackingSettings(Section):
@@ -66,14 +69,14 @@ class PackingSettings(Section):
 
 class Profile(Section):
     terminator: Annotated[_Bytes, BeforeValidator(_parse_terminator)] = "\n"
-    identify: _Command | None = None
-    set_all: _Command | None = None
-    set: _Command | None = None
-    get_all: _Command | None = None
-    get: _Command | None = None
-    enable: _Command | None = None
-    latch: _Command | None = None
-    ok: _Command | None = None
+    identify: _Command = None
+    set_all: _Command = None
+    set: _Command = None
+    get_all: _Command = None
+    get: _Command = None
+    enable: _Command = None
+    latch: _Command = None
+    ok: _Command = None
     reply_prefix: _Bytes = ""
     separator: _Bytes = ","
     code_format: Annotated[Text, AfterValidator(check_code_format)] | None = None

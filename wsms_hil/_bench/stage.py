@@ -3,13 +3,21 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from wsms_hil._bench.boards import Port
-from wsms_hil._bench.fields import Count, Duration, Flag, Key, Length, Section, choice, refuse
+from wsms_hil._bench.fields import Count, Duration, Flag, Key, Length, Section, choice, parse_text, refuse
+from wsms_hil._files.quantities import LENGTH, parse_quantity, plain_text
 
 if TYPE_CHECKING:
     from wsms_hil._bench.end import End
+
+
+def _parse_speed(value: object) -> float:
+    length, _, per = plain_text(parse_text(value)).partition("/")
+    if (seconds := {"s": 1, "min": 60}.get(per.strip().casefold())) is None:
+        raise ValueError("needs a unit such as mm/s or mm/min")
+    return parse_quantity(length.strip(), LENGTH) / seconds
 
 
 class StageAxis(Section):
@@ -38,7 +46,7 @@ class StageSettings(Section):
     baud: Count = Field(115200, ge=50, le=12_000_000)
     x: StageAxis | None = None
     z: StageAxis | None = None
-    speed_m_per_s: Length = Field(0.01, alias="speed", ge=1e-5, le=1)
+    speed_m_per_s: Annotated[float, BeforeValidator(_parse_speed)] = Field(0.01, alias="speed", ge=1e-5, le=1)
     backlash_m: Length = Field(0.5e-3, alias="backlash", ge=0, le=0.02)
     settling_s: Duration = Field(0.2, alias="settling", ge=0, le=60)
     timeout_s: Duration = Field(2.0, alias="timeout", gt=0, le=600)

@@ -100,14 +100,14 @@ class NativeFirmware:
     def _set(self, payload: bytes) -> None:
         chain, span, count = self._span(payload[: frames.SPAN.size])
         codes = unpack(payload[frames.SPAN.size :], count, self._board.bits)
-        _require(codes.max() < self._board.states)
+        _require(max(codes) < self._board.states)
         if self.is_playing:
             self._mute()
         self._codes[chain, span], self._is_set[chain] = codes, True
 
     def _get(self, payload: bytes) -> bytes:
         chain, span, _ = self._span(payload)
-        packed = pack(self._codes[chain, span], self._board.bits)
+        packed = pack(self._codes[chain, span].tolist(), self._board.bits)
         _require(len(packed) <= frames.MAX_PAYLOAD)
         return packed
 

@@ -54,8 +54,10 @@ class SimWire:
         self._server.close()
 
     def take(self, kind: str, by_reading: int | None = None) -> Fault | None:
-        due = (self._faults.take(kind, device, by_reading) for device in self._devices)
-        return next(filter(None, due), None)
+        for device in self._devices:
+            if fault := self._faults.take(kind, device, by_reading):
+                return fault
+        return None
 
     def send(self, data: bytes) -> None:
         if data and self._connection is not None and not self._hung:

@@ -101,7 +101,7 @@ class Dialect:
     def write_codes(self, codes: Sequence[int]) -> str:
         if self.packing is None:
             return self.separator.join([self.words[code] for code in codes])
-        data = pack([self.written_values[code] for code in codes], self.packing.bits, self.packing.order)
+        data = pack([round(self.values[code]) for code in codes], self.packing.bits, self.packing.order)
         return data.decode(ENCODING) if self.packing.raw else data.hex().upper()
 
     def read_codes(self, text: str, count: int) -> list[int | None]:
@@ -110,7 +110,7 @@ class Dialect:
             numbers = [self._number(word) for word in self._split(text.strip())]
         else:
             data = text.encode(ENCODING) if self.packing.raw else bytes.fromhex(text)
-            numbers = unpack(data, count, self.packing.bits, self.packing.order).tolist()
+            numbers = [*unpack(data, count, self.packing.bits, self.packing.order)]
         if len(numbers) != count:
             raise ValueError(f"{len(numbers)} codes where {count} belong")
         return [self._code_of(number) for number in numbers]

@@ -103,7 +103,7 @@ class NativeBoard(TrackedBoard):
         for first, count in self._spans(0, self._layout.elements):
             packed = self._command(Opcode.GET, frames.SPAN.pack(chain, first, count))
             try:
-                codes += unpack(packed, count, self._board.bits).tolist()
+                codes += unpack(packed, count, self._board.bits)
             except ValueError as error:
                 raise DeviceError(f"{self.address}: the board's reply to GET is wrong: {error}") from None
         return codes

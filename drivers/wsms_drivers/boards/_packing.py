@@ -1,9 +1,7 @@
-"""Codes packed bit against bit."""
+"""Codes packed bit against bit. For lists this short, long integers are quicker than numpy."""
 
+from collections.abc import Sequence
 from typing import Literal
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 BitOrder = Literal["big", "little"]
 """Where the first code goes: the top bits of the first byte, or its bottom bits."""
@@ -13,17 +11,20 @@ def packed_size(count: int, bits: int) -> int:
     return (count * bits + 7) // 8
 
 
-def _shifts(bits: int, order: BitOrder) -> NDArray[np.int64]:
-    return np.arange(bits, dtype=np.int64)[:: 1 if order == "little" else -1]
+def _shifts(count: int, bits: int, order: BitOrder) -> range:
+    if order == "little":
+        return range(0, count * bits, bits)
+    return range(8 * packed_size(count, bits) - bits, -1, -bits)[:count]
 
 
-def pack(codes: ArrayLike, bits: int, order: BitOrder = "little") -> bytes:
-    digits = (np.asarray(codes, dtype=np.int64)[:, None] >> _shifts(bits, order)) & 1
-    return np.packbits(digits.astype(np.uint8), bitorder=order).tobytes()
+def pack(codes: Sequence[int], bits: int, order: BitOrder = "little") -> bytes:
+    """The codes must be Python's own integers, and fit their bits."""
+    whole = sum(map(int.__lshift__, codes, _shifts(len(codes), bits, order)))
+    return whole.to_bytes(packed_size(len(codes), bits), order)
 
 
-def unpack(data: bytes, count: int, bits: int, order: BitOrder = "little") -> NDArray[np.int64]:
+def unpack(data: bytes, count: int, bits: int, order: BitOrder = "little") -> list[int]:
     if len(data) != packed_size(count, bits):
         raise ValueError(f"{len(data)} bytes do not hold {count} codes of {bits} bits")
-    digits = np.unpackbits(np.frombuffer(data, np.uint8), count=count * bits, bitorder=order)
-    return digits.reshape(count, bits) @ (1 << _shifts(bits, order))
+    whole, mask = int.from_bytes(data, order), (1 << bits) - 1
+    return [whole >> shift & mask for shift in _shifts(count, bits, order)]

@@ -113,14 +113,15 @@ class ProgramWriter:
         return self._encoded[id(source)][1]
 
     def _spell(self, source: Codes | WalshCodes) -> bytes:
-        codes, each = (source.wheel, source.offsets) if isinstance(source, WalshCodes) else (source, source)
-        if len(each) != self._board.elements or np.min(codes) < 0 or np.max(codes) >= self._states:
+        given, each = (source.wheel, source.offsets) if isinstance(source, WalshCodes) else (source, source)
+        codes = given.tolist()
+        if len(each) != self._board.elements or min(codes) < 0 or max(codes) >= self._states:
             raise ValueError(f"a chain takes {self._board.elements} codes from 0 to {self._states - 1}")
         if not isinstance(source, WalshCodes):
             return _HELD + pack(codes, self._board.bits)
         size = len(source.wheel)
         header = _WALSH_HEADER.pack(size, source.first_column & _WORD, source.seed & _WORD)
-        offsets = pack(np.asarray(source.offsets) % size, width_below(size))
+        offsets = pack([offset % size for offset in source.offsets.tolist()], width_below(size))
         return _WALSH + header + pack(codes, self._board.bits) + offsets
 
 
@@ -156,9 +157,9 @@ class _ProgramReader:
 
     def _codes(self, count: int, bits: int, limit: int) -> Codes:
         codes = unpack(self._take(packed_size(count, bits)), count, bits)
-        if not count or codes.max() >= limit:
+        if not count or max(codes) >= limit:
             raise ValueError("a code is out of range")
-        return codes.astype(np.uint16)
+        return np.array(codes, np.uint16)
 
     def _take(self, count: int) -> bytes:
         self._at += count

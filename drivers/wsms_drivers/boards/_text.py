@@ -37,7 +37,7 @@ class TextBoard(TrackedBoard):
         self._link, self._dialect, self._placement = link, dialect, placement
         self._settling_s, self._serials = settling_s, serials
         self._wire_order = sorted(range(layout.elements), key=placement.outputs.__getitem__)
-        self._identify = dialect.identify and self._fill(dialect.identify)
+        self._identify: str | None = None
         self._upsets_seen = 0
         self._changing: dict[int, tuple[list[int] | None, Container[int]]] = {}
         """For the chain that is being set: its old codes, and the elements that are being sent."""
@@ -73,11 +73,17 @@ class TextBoard(TrackedBoard):
         super().enable(chain, on)
 
     def _greet(self, is_first: bool) -> str:
-        if self._identify:
-            answer = " ".join(self._link.greet(self._identify, is_identify=True))
-            return re.sub("[^ -~]", "", answer).strip()[:200]
+        if self._dialect.identify:
+            self._identify = self._fill(self._dialect.identify)
+            answer = self._link.greet(self._identify)
+            if (self._dialect.ok or "").casefold() in map(str.casefold, answer):
+                # An answer that reads like an acknowledgement cannot mark a place among the replies.
+                self._identify = None
+            else:
+                self._link.note_identity(self._identify, answer)
+            return re.sub("[^ -~]", "", " ".join(answer)).strip()[:200]
         if query := self._dialect.get_all or self._dialect.get:
-            self._link.greet(self._fill(query), is_identify=False)
+            self._link.greet(self._fill(query))
         elif is_first:
             self._link.sit_out_startup()
         return "a text board with no identify command"

@@ -16,6 +16,8 @@ from wsms_drivers._port import Patience, Port, PortLostError, PortSettings
 from wsms_drivers.boards._dialect import Dialect
 
 _LINE_GAP_S = 0.03
+_PROMPT_S = 0.25
+"""A first answer that takes longer may be the start of a banner."""
 Meaning = TypeVar("Meaning")
 
 
@@ -39,6 +41,7 @@ class TextLink:
         self._silences = 0
         self._users: set[object] = set()
         self._identities: dict[str, list[str]] = {}
+        self._greetings: set[str] = set()
         self._awaits_reply = False
         self._is_owed_a_reply = False
         self._heard: list[str] = []
@@ -64,21 +67,21 @@ class TextLink:
         time.sleep(self.port.settings.startup_s)
         self._lines.rest(_LINE_GAP_S)
 
-    def greet(self, command: str, is_identify: bool) -> list[str]:
+    def greet(self, command: str) -> list[str]:
         """Ask until one answer comes twice running, which a banner or a leftover reply does not."""
-        settings, previous, was_unanswered = self.port.settings, None, False
-        deadline = time.monotonic() + settings.startup_s + 4 * settings.timeout_s
-        while time.monotonic() < deadline - (0 if previous else 3 * settings.timeout_s):
+        settings, previous, is_unsettled = self.port.settings, None, False
+        booted = time.monotonic() + settings.startup_s
+        while (asked := time.monotonic()) < booted + self._timeout_s * (8 if previous else 1.5):
             answer = self._probe(command)
-            if answer and answer == previous:
-                if was_unanswered:
-                    # Questions that were queued during the reboot may yet be answered.
-                    self._lines.rest(self._timeout_s)
-                if is_identify:
-                    self._identities[command] = answer
+            if not answer or answer != previous:
+                is_unsettled |= not answer or previous is not None or time.monotonic() > asked + _PROMPT_S
+                previous = answer or previous
+            elif is_unsettled:
+                # A banner may have like lines and go on, and questions may be queued behind it.
+                self._lines.rest(self._timeout_s, settings.startup_s)
+                is_unsettled = False
+            else:
                 return answer
-            was_unanswered |= not answer or previous is not None
-            previous = answer or previous
         if previous:
             problem = f"never answers {excerpt(command)} twice alike (last {excerpt(previous[0])})"
         else:
@@ -86,11 +89,15 @@ class TextLink:
         advice = "check its power, the baud rate, the terminator, and the timeout and startup times"
         raise DeviceError(f"{settings.address}: {problem}; {advice}")
 
+    def note_identity(self, command: str, answer: list[str]) -> None:
+        self._identities[command] = answer
+        self._greetings.update([command, *answer])
+
     def notice_unasked(self) -> None:
         """Count an upset if the board has spoken by itself, as it may after a reboot."""
         if self._awaits_reply:
             self._get_in_step(was_silent=True)
-        elif unasked := self._news(self._lines.rest(0.0)):
+        elif unasked := self._lines.rest(0.0):
             self._get_in_step(was_silent=False)
             self.upset(f"sent {excerpt(unasked[0])} unasked")
 
@@ -106,7 +113,10 @@ class TextLink:
         self._awaits_reply = True
         deadline, echo = self._write(command), command.strip() if skip_echo else None
         while (line := self._lines.next(deadline)) is not None:
-            if line != echo and self._news([line]):
+            if line in self._greetings:
+                # Most likely a second answer to an old question, but many a banner is the identity too.
+                self.upset(f"sent {excerpt(line)} unasked")
+            elif line != echo:
                 break
         # The reply to the question that restores the step may bring the missing one ahead of it.
         replies = [line] if line else [late for late in self._get_in_step(was_silent=True) if late != echo]
@@ -153,8 +163,8 @@ class TextLink:
     def reconnect(self, lost: PortLostError) -> UpsetError:
         self.port.reconnect(lost)
         self._lines.unread, self._awaits_reply = "", False
-        for command, identity in list(self._identities.items()):
-            if self.greet(command, is_identify=True) != identity:
+        for command, identity in self._identities.items():
+            if self.greet(command) != identity:
                 self.port.close()
                 raise DeviceError(
                     f"{self.port.address}: another board has taken the place of {identity[0]!a}"
@@ -206,8 +216,7 @@ class TextLink:
 
     def _news(self, lines: list[str]) -> list[str]:
         """Leave out echoes of, and answers to, earlier questions for the identity."""
-        known = self._identities.items()
-        return [line for line in lines if not any(line in answer or line == ask for ask, answer in known)]
+        return [line for line in lines if line not in self._greetings]
 
     def _read_to_identity(self, identify: str) -> list[str] | None:
         deadline, heard = self._write(identify), self._heard
