@@ -62,6 +62,11 @@ class Arrow:
         self._gradient = pull[shared].view(float)
         self._groups: list[_Group] = []
 
+    @property
+    def size(self) -> int:
+        """The complex unknowns."""
+        return len(self.shared) + sum(len(group.unknowns) for group in self._groups)
+
     def add_group(self, equations: Sequence[Rows]) -> None:
         own = np.setdiff1d(np.concatenate([rows.unknowns for rows in equations]), self.shared)
         unknowns, size = np.concatenate([own, self.shared]), 2 * len(own)

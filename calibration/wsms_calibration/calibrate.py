@@ -69,6 +69,8 @@ class _Calibrator:
             for chains in chains_together(probe.ends[end], probe.reader.sequenced)
         ]
         self.known: dict[int, Uncertainty] = {}
+        # Fitting one end may shift a gauge that the other's readings were fitted under.
+        self.fitted: dict[int, Model] = {}
         self.echoes: tuple[Echo, ...] | None = None
         self.warnings: list[str | None] = []
         self.hub = lock_on(probe, survey(probe))
@@ -89,6 +91,9 @@ class _Calibrator:
             wanted = self.effort.more_rows(self.groups, self.known)
             if not wanted:
                 break
+        if self.goal.per_shifter:
+            for end in self.steering:
+                self._fit_own_states(end)
         return self._result()
 
     def _is_hub(self, group: Group) -> bool:
@@ -109,7 +114,7 @@ class _Calibrator:
         if batches:
             self.hub_samples += self.probe.take("Finding the paths", batches)
             self.model = fit(self.model, self.hub_samples, self.steering, self.probe.noise).model
-        self.warnings.append(judge_compression(self.model, self.hub_samples[-1]))
+        judge_compression(self.model, self.hub_samples[-1])
 
     def _settle_paths(self, samples: Sequence[Sample]) -> Fit:
         result, self.echoes = settle_paths(
@@ -174,18 +179,23 @@ class _Calibrator:
                 start_group(self.model, group, self._is_hub(group), noise)
         if is_first and not self.both_steer:
             result = self._settle_paths(self._samples(end))
-            self.warnings.append(judge_compression(self.model, self.groups[0].samples[0]))
         else:
             result = fit(self.model, self._samples(end), (end,), noise)
-        self.model = result.model
+        self.model = self.fitted[end] = result.model
         self.known[end] = uncertainty_of(result, end, noise)
 
     def _result(self) -> Calibration:
         variance_rad2 = float(np.mean([known.measurable for known in self.known.values()]))
-        samples = [sample for group in self.groups for sample in group.samples]
-        check = held_out_check(self.model, samples, self.probe.noise, variance_rad2)
-        if not self.goal.per_shifter:
-            self.warnings.append(judge_fit(check, variance_rad2))
+        held = [
+            (sample, self.fitted[group.end].predict(sample))
+            for group in self.groups
+            for sample in group.samples
+            if sample.batch.held_out
+        ]
+        first = self.groups[0]
+        self.warnings.append(judge_compression(self.fitted[first.end], first.samples[0]))
+        check = held_out_check(held, self.probe.noise, variance_rad2)
+        self.warnings.append(judge_fit(check, variance_rad2))
         return Calibration(
             shifters=(self._shifters(TX), self._shifters(RX)),
             echoes=self.echoes,
@@ -195,12 +205,18 @@ class _Calibrator:
             warnings=tuple(warning for warning in self.warnings if warning),
         )
 
+    def _fit_own_states(self, end: int) -> None:
+        model, known = self.fitted[end], self.known[end]
+        samples = [
+            s for group in self.groups if group.end == end for s in group.samples if not s.batch.held_out
+        ]
+        departures, scatter_rad2 = fit_own_states(model, end, samples, self.probe.noise, known.scatter)
+        self.fitted[end] = model.with_values(model.values)
+        self.fitted[end].departures = {end: departures}
+        self.known[end] = replace(known, scatter=scatter_rad2)
+
     def _shifters(self, end: int) -> Shifters:
         layout = self.probe.ends[end]
         if not layout.has_shifters:
             return horns(layout.chain_count, layout.elements)
-        own_states = None
-        if self.goal.per_shifter:
-            samples = [s for g in self.groups if g.end == end for s in g.samples if not s.batch.held_out]
-            own_states = fit_own_states(self.model, end, samples, self.probe.noise, self.known[end].scatter)
-        return shifters_of(self.model, end, self.known[end], own_states)
+        return shifters_of(self.fitted[end], end, self.known[end])

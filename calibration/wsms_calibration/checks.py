@@ -7,10 +7,11 @@ import numpy as np
 
 from wsms_calibration.errors import UntrustedError
 from wsms_calibration.model import Field, Model
+from wsms_calibration.plan import Complex
 from wsms_calibration.samples import Noise, Sample
 
-# Shares of the signal's power that are left unexplained: those of 10 and of 5 degrees rms.
-_UNTRUSTED_SHARE = 0.03
+# Shares of the signal's power that are left unexplained: those of 14 and of 5 degrees rms.
+_UNTRUSTED_SHARE = 0.06
 _DOUBTFUL_SHARE = 0.008
 _SATURATED_DB = 3.0
 _COMPRESSED_DB = 0.7
@@ -32,14 +33,11 @@ class HeldOut:
     """The power of the rest, over the signal's."""
 
 
-def held_out_check(model: Model, samples: Sequence[Sample], noise: Noise, variance_rad2: float) -> HeldOut:
-    """`variance_rad2` is that which the fit claims for a shifter's phase, without the states' scatter."""
-    held = [sample for sample in samples if sample.batch.held_out]
-    signal = float(np.mean(np.abs(np.concatenate([sample.read.values for sample in held])) ** 2))
-    expected = np.concatenate([noise.variance(sample) for sample in held]) + 2.5 * variance_rad2 * signal
-    errors = (
-        np.concatenate([np.abs(noise.residual(s, model.predict(s))) ** 2 for s in held]) * 2 / noise.parts
-    )
+def held_out_check(held: Sequence[tuple[Sample, Complex]], noise: Noise, variance_rad2: float) -> HeldOut:
+    """Compare samples with their predictions, given the variance of phase that the fit claims."""
+    signal = float(np.mean(np.abs(np.concatenate([sample.read.values for sample, _ in held])) ** 2))
+    expected = np.concatenate([noise.variance(sample) for sample, _ in held]) + 2.5 * variance_rad2 * signal
+    errors = np.concatenate([np.abs(noise.residual(*pair)) ** 2 for pair in held]) * 2 / noise.parts
     # A few spoilt readings say nothing about the model.
     errors = np.minimum(errors, 20 * np.median(errors))
     ratio = float(np.mean(errors / expected))

@@ -33,12 +33,14 @@ def spread_states(states: int, most: int) -> Codes:
     return np.unique(np.round(np.linspace(0, states - 1, min(states, most)))).astype(np.uint16)
 
 
-def wheel_of(table: Complex, states: Codes, rng: np.random.Generator) -> Codes:
-    """Return states to probe with, in order of phase, so that half the wheel is about half a turn."""
-    ordered = states[np.argsort(np.angle(table[states]), kind="stable")]
-    if len(ordered) <= WHEEL_STATES:
-        return ordered
-    return np.array([rng.choice(sector) for sector in np.array_split(ordered, WHEEL_STATES)])
+def wheel_of(table: Complex, states: Codes, turn: int) -> Codes:
+    """Return states to probe with, in order of phase, so that half the wheel is about half a turn.
+
+    Where they are too many for one wheel, consecutive turns go through them all.
+    """
+    wheels = -(-len(states) // WHEEL_STATES)
+    chosen = states[turn % wheels :: wheels]
+    return chosen[np.argsort(np.angle(table[chosen]), kind="stable")]
 
 
 def walsh_period(columns: int) -> int:

@@ -28,10 +28,13 @@ def coded(
     # Orthogonal codes reach the noise limit. Powers lose the sign that they rely on, and need random ones.
     setting = walsh_setting if probe.coherent else random_setting
     lengths = [max(min(period, rows - first), 2) for first in range(0, rows, period)]
-    return [
-        setting(chains, end.elements, wheel_of(table, end.working_states, probe.rng), length, probe.rng)
-        for length in lengths
-    ]
+    settings = []
+    for length in lengths:
+        wheel = wheel_of(table, end.working_states, probe.wheel_turns[end.name])
+        # A short run visits its wheel's states too seldom to count as their turn.
+        probe.wheel_turns[end.name] += 2 * length > period
+        settings.append(setting(chains, end.elements, wheel, length, probe.rng))
+    return settings
 
 
 def solve_samples(
@@ -45,4 +48,7 @@ def solve_samples(
         # For crosstalk and stuck elements.
         design = np.column_stack([design, np.full(rows, np.abs(design).mean())])
     solution, residual = solve(design, values, noise.coherent, noise.power)
+    if not noise.coherent and len(solution) > unknowns:
+        # Powers leave the common phase open but for the crosstalk, so that is given a phase of zero.
+        solution = solution * np.exp(-1j * np.angle(solution[-1]))
     return solution[:unknowns].reshape(designs[0].shape[1:]), residual

@@ -30,7 +30,7 @@ class Goal:
 
     def budget_rad2(self, scatter_rad2: float) -> float:
         """The variance that noise may add. No number of readings takes the states' scatter away."""
-        return max(self.target_rad**2 - scatter_rad2, 0.36 * self.target_rad**2)
+        return max(self.target_rad**2 - scatter_rad2, 0.36 * self.target_rad**2, 0.15 * scatter_rad2)
 
 
 def rows_to_reach(goal: Goal, end: End, chains: int, share_to_noise: float, coherent: bool) -> int:
@@ -107,7 +107,7 @@ class Effort:
         target_deg = np.degrees(np.sqrt(goal.budget_rad2(_USUAL_SCATTER_RAD2) * excess + _USUAL_SCATTER_RAD2))
         return (
             f"Reaching {np.degrees(goal.target_rad):.3g} degrees would take {readings:,} readings and "
-            f"{seconds / 60:,.1f} minutes, and calibration.time_limit is {goal.time_limit_s / 60:,.1f} minutes. "
+            f"{seconds:,.0f} s, and calibration.time_limit is {goal.time_limit_s:,.0f} s. "
             f"A shifter's share of a reading is {10 * np.log10(self.share_to_noise):.0f} dB above the noise. "
             f"Raise calibration.target to about {1.1 * target_deg:.2g} deg, or raise the limit. Where each "
             "reading waits on the boards, a lower instrument.bandwidth also saves time."
@@ -115,9 +115,9 @@ class Effort:
 
     def more_rows(self, groups: Sequence[Group], known: Mapping[int, Uncertainty]) -> dict[Group, int]:
         """Return the further readings of each group that is short of the target."""
-        scatter_rad2 = (
-            0 if self._goal.per_shifter else float(np.mean([end.scatter for end in known.values()]))
-        )
+        if self._goal.per_shifter:
+            return {}
+        scatter_rad2 = float(np.mean([end.scatter for end in known.values()]))
         budget = self._goal.budget_rad2(scatter_rad2)
         wanted = {}
         for group in groups:

@@ -29,6 +29,13 @@ class Fit:
     prior: Prior
     cost: float
     """Chi-squared, with the prior's."""
+    freedom: int
+    """The real numbers that were read, less those that were fitted."""
+
+    @property
+    def excess(self) -> float:
+        """How many times worse the model fits than noise explains, or 1."""
+        return max(1.0, self.cost / max(self.freedom, 1))
 
 
 def fit(
@@ -53,11 +60,12 @@ def fit(
                 model, predictions = trial, tried
                 break
         # Steps converge quadratically, so one that gains little leaves far less.
-        if before - after < 0.01 * after and not new_suspects:
+        if before - after < 0.3 * np.sqrt(after) and not new_suspects:
             break
     misfits = _misfits(samples, predictions, noise)
     cost = noise.parts * sum(float(misfit.sum()) for misfit in misfits) + prior.cost(model.values)
-    return Fit(model, samples, misfits, groups, equations, prior, cost)
+    freedom = noise.parts * sum(len(misfit) for misfit in misfits) - 2 * equations.size
+    return Fit(model, samples, misfits, groups, equations, prior, cost, freedom)
 
 
 def _mark_suspects(model: Model, free_ends: tuple[int, ...]) -> bool:

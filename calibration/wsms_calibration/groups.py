@@ -41,11 +41,11 @@ class View:
 
 
 def chains_together(end: End, sequenced: bool) -> list[Index]:
-    """Coding more chains at once saves readings, but step by step each one costs a board command."""
+    """Coding more chains at once saves readings, but step by step a board takes its chains one by one."""
     chains = np.arange(end.chain_count)
     if end.routing is Routing.ALL:
         return [chains]
-    most = 4 if sequenced and end.elements <= 32 else 2
+    most = 4 if (sequenced or end.chains == 1) and end.elements <= 32 else 2
     size = 1 if end.one_at_a_time else end.chains * max(most // end.chains, 1)
     return np.split(chains, range(size, end.chain_count, size))
 
@@ -134,6 +134,8 @@ def start_group(model: Model, group: Group, is_hub: bool, noise: Noise) -> None:
         fields = [Field(model, sample.batch.settings) for sample in first]
         gains, _ = solve_samples(noise, first, [f.illumination(end) * f.ends[end].states for f in fields])
         era_gain = model.values[model.slots.eras[first[0].read.eras[0]]]
+        if not noise.coherent:
+            gains = gains * np.exp(1j * np.angle(model.values[model.slots.crosstalk] @ [era_gain, 1]))
         model.values[model.slots.gains[end][group.chains]] = gains / era_gain
     for samples in others:
         solve_path_gains(noise, model, samples, paths=1)

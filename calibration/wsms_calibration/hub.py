@@ -17,6 +17,8 @@ from wsms_calibration.tables import first_table, stretched
 
 _LABEL = "Finding the beam"
 _WANTED_ESTIMATE_TO_NOISE = 10.0
+# Summed over the readings: enough to start the fit, or to find a path 20 dB below the line of sight.
+_SCATTER_SIGNAL_TO_NOISE, _SCAN_SIGNAL_TO_NOISE = 800.0, 4000.0
 _RANGES = (1.0, 0.72, 1.44, 0.85, 1.2)
 
 
@@ -91,9 +93,9 @@ def scatter(probe: Probe, hub: Hub, paths: int, thorough: bool) -> list[Sample]:
     counts = [len(hub.focused[end].chains) * probe.ends[end].elements for end in ENDS]
     pairs = np.prod([len(probe.ends[end].subarrays_of(hub.focused[end].chains)) for end in ENDS])
     signal_to_noise = np.mean(np.abs(hub.shares[TX]) ** 2) * counts[TX] / counts[RX] / probe.noise_power
-    rows = int(
-        max(1500 / signal_to_noise, 40, 2 * pairs * paths) * (1 + thorough) * (1 if probe.coherent else 4)
-    )
+    wanted = _SCAN_SIGNAL_TO_NOISE if thorough else _SCATTER_SIGNAL_TO_NOISE * (paths > 1)
+    rows = int(max(wanted / signal_to_noise, 40 * (1 + thorough), 2 * pairs * paths))
+    rows *= 1 if probe.coherent else 3
     longest = max(min(*counts, 64), 8)
     tx, rx = (coded(probe, probe.ends[e], hub.focused[e].chains, hub.tables[e], rows, longest) for e in ENDS)
     return probe.take("Finding the paths", [Batch(state, hub.focused) for state in zip(tx, rx, strict=True)])

@@ -14,9 +14,18 @@ from wsms_calibration.plan import MUTED, Complex, EndPlan, Index, Plan, Routing
 from wsms_calibration.probe import Probe
 
 _PATH_PHASE_RAD = np.radians(1.0)
-_MOST_REPEATS = 12
+_MOST_REPEATS_FOR_AN_ECHO = 12
+_MOST_READINGS = 8000
+# No entry need be known to better than this share of the strongest's power, whatever the link's budget.
+_FINEST_SHARE = 5e-5
 _CELLS_PER_OFF = 12
 _PILOT_READINGS = 12
+
+_NO_LINK = f"There is no signal above the noise between the beams. {NO_SIGNAL}"
+_UNSTEADY = (
+    "The link's readings do not agree with each other. The likely causes are something that moves in the "
+    "beam, phase that jumps between references, a calibration that no longer holds, or a saturated receiver."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class Link:
     error_power: float
     """The mean variance of an entry."""
     paths: PathGains
+    modelled: Complex
+    """The part of the matrix that those paths explain."""
     strays: int
     """Readings that disagreed with their repeats, and were replaced."""
 
@@ -44,14 +55,19 @@ class LinkMeter:
         self._expected = self._leakage.link(paths.gain)
         self._reference = self._pilot()
 
-    def measure(self, tolerance: Callable[[Complex], float] | None) -> Link:
-        """`tolerance` gives the variance that the entries of such a link may have. Without it, read once."""
-        repeats = np.ones(self._equations.shape, int) if tolerance is None else self._repeats(tolerance)
+    def measure(self, tolerance: Callable[[Complex], float], quick: bool = False) -> Link:
+        """`tolerance` gives the variance that the entries of such a link may have.
+
+        A quick measurement has no references, so that the bench may be moved while it is repeated.
+        """
+        repeats = self._repeats(tolerance, quick)
         self._probe.reader.forecast(int(repeats.sum() * 1.15))
-        read = self._read(repeats, guarded=tolerance is not None)
+        read = self._read(repeats, guarded=not quick)
         doubtful = np.unique(read.cells[read.strays(self._probe.noise) & (read.cells != OFF)])
         if len(doubtful):
-            read += self._read(3 * np.isin(np.arange(repeats.size), doubtful).reshape(repeats.shape))
+            read += self._read(
+                3 * np.isin(np.arange(repeats.size), doubtful).reshape(repeats.shape), not quick
+            )
         noise = self._probe.noise
         strays = read.strays(noise)
         kept = read.only(~strays)
@@ -63,8 +79,9 @@ class LinkMeter:
             raise UntrustedError(_UNSTEADY)
         error_power = float(self._equations.error_power(noise, self._equations.repeats(kept)).mean())
         if np.mean(np.abs(matrix) ** 2) < 3 * error_power:
-            raise UntrustedError(f"There is no signal above the noise in the link. {NO_SIGNAL}")
-        return Link(matrix, error_power, self._leakage.solve(matrix, error_power), int(strays.sum()))
+            raise UntrustedError(_NO_LINK)
+        paths = self._leakage.solve(matrix, error_power)
+        return Link(matrix, error_power, paths, self._leakage.link(paths.gains), int(strays.sum()))
 
     def sweep(self, read_band: Callable[[Plan], Complex]) -> Complex:
         """Return frequencies x receive chains x transmit chains. `read_band` sweeps each row of a plan."""
@@ -97,20 +114,28 @@ class LinkMeter:
         for repeated in values:
             self._probe.note_repeats(np.abs(repeated))
         levels = np.abs(values).mean(axis=1)
+        if levels.max() ** 2 < 4 * self._probe.noise_power:
+            raise UntrustedError(_NO_LINK)
         self._expected = self._expected * np.linalg.norm(levels) / np.linalg.norm(expected.ravel()[cells])
         return int(cells[np.argmax(levels)])
 
-    def _repeats(self, tolerance: Callable[[Complex], float]) -> Index:
+    def _repeats(self, tolerance: Callable[[Complex], float], quick: bool) -> Index:
         noise, (tx, rx) = self._probe.noise, self._designs
         once = self._equations.error_power(noise, np.ones(self._equations.shape))
         on_one_path = self._beams[RX].paths[:, None] == self._beams[TX].paths
-        for_phase = once / (2 * _PATH_PHASE_RAD**2 * np.abs(self._expected) ** 2 + np.finfo(float).tiny)
-        needed = np.maximum(once / tolerance(self._expected), np.where(on_one_path, for_phase, 0))
+        powers = np.abs(self._expected) ** 2 + np.finfo(float).tiny
+        for_phase = np.minimum(once / (2 * _PATH_PHASE_RAD**2 * powers), _MOST_REPEATS_FOR_AN_ECHO)
+        allowed = max(tolerance(self._expected), _FINEST_SHARE * powers.max())
+        for_sight = once / (2 * _PATH_PHASE_RAD**2 * powers.max())
+        needed = np.maximum(np.maximum(once / allowed, for_sight), np.where(on_one_path, for_phase, 0))
         by_rx_row = np.where(rx.select[:, :, None] != MUTED, needed, 0).max(axis=1)
         by_cell = np.where(tx.select != MUTED, by_rx_row[:, None, :], 0).max(axis=2)
         # With one reading for each unknown, nothing would show a spoilt one.
-        least = 1 if by_cell.size >= 4 * needed.size else 2
-        repeats: Index = np.clip(np.ceil(by_cell - 0.2), least, _MOST_REPEATS).astype(np.intp)
+        by_cell /= 4 if quick else 1
+        least = 1 if quick or by_cell.size >= 4 * needed.size else 2
+        repeats: Index = np.clip(
+            np.ceil(by_cell - 0.2), least, max(_MOST_READINGS // by_cell.size, 4)
+        ).astype(np.intp)
         return repeats
 
     def _in_order(self, end: int) -> Index:
@@ -120,7 +145,7 @@ class LinkMeter:
         start = np.argmax(select[:, connected[0]] != MUTED) if self._slow[end] and len(connected) else 0
         return np.roll(np.arange(len(select)), -int(start))
 
-    def _read(self, repeats: Index, guarded: bool = True) -> CellReadings:
+    def _read(self, repeats: Index, guarded: bool) -> CellReadings:
         cells, plan = self._plan(repeats, guarded)
         read = self._probe.read(plan)
         return CellReadings(cells, read.values, read.unwound)
@@ -172,9 +197,3 @@ class LinkMeter:
                 select[is_off] = MUTED
             plans.append(EndPlan(self._designs[end].patterns, select))
         return plans[TX], plans[RX]
-
-
-_UNSTEADY = (
-    "The link's readings do not agree with each other. The likely causes are something that moves in the beam, "
-    "phase that jumps between references, a calibration that no longer holds, or a saturated receiver."
-)

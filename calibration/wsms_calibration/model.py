@@ -52,6 +52,8 @@ class Model:
         self.suspect: list[Mask] = [np.zeros((end.chain_count, end.elements), bool) for end in ends]
         self.tilt_centres: tuple[Real, Real] = (np.zeros((len(paths), 2)), np.zeros((len(paths), 2)))
         self.tilt_prior = 0.01
+        self.departures: dict[int, Complex] = {}
+        """Chains x elements x states: how far each shifter is from the table, where that was measured."""
         self._lay_out(eras)
         self.values = np.zeros(self.slots.eras[-1] + 1, complex)
         self.values[self.slots.eras] = 1
@@ -130,6 +132,9 @@ class _Beams:
         layout, slots = model.ends[end], model.slots
         self.subarrays, self.subarray_of = np.unique(setting.chains // layout.chains, return_inverse=True)
         self.states = model.table(end)[setting.codes]
+        if end in model.departures:
+            own = model.departures[end][setting.chains[:, None], np.arange(layout.elements), setting.codes]
+            self.states = self.states * (1 + own)
         self.gains = model.values[slots.gains[end][setting.chains]]
         weights = self.gains * self.states + model.values[slots.stuck[end][setting.chains]]
         members = self.subarray_of == np.arange(len(self.subarrays))[:, None]

@@ -43,7 +43,7 @@ def settle_paths(
     """Fit under the given paths if they will do, and return None for the echoes; else under those found."""
     problem = _Problem(samples, free_ends, noise)
     given = None if scan else problem.fit(start)
-    if given is not None and _strongest_left(given, noise) is None:
+    if given is not None and _explains(given, noise):
         return given, None
     found = _search(problem, start)
     if given is not None:
@@ -51,14 +51,15 @@ def settle_paths(
         restart = found.model.with_paths(start.paths, _matching_gains(found.model, start.paths))
         restart.tilt_prior = start.tilt_prior
         given = min(given, problem.fit(restart), key=lambda result: result.cost)
-        if given.cost < found.cost + _SIGNIFICANT * _scale(found, noise):
+        if given.cost < found.cost + _SIGNIFICANT * found.excess:
             return given, None
     echoes = _echoes(found.model)
     return problem.fit(_rebuilt(found.model, rebuild(echoes))), echoes
 
 
-def _scale(result: Fit, noise: Noise) -> float:
-    return max(1.0, result.cost / (noise.parts * sum(len(misfit) for misfit in result.misfits)))
+def _explains(given: Fit, noise: Noise) -> bool:
+    tilts = np.concatenate([given.model.tilts(end) for end in ENDS])
+    return given.excess < 2 and np.abs(tilts).max() < _FOUND_TILT and _strongest_left(given, noise)[1] < 1
 
 
 def _strengths(model: Model) -> Real:
@@ -70,11 +71,11 @@ def _search(problem: _Problem, start: Model) -> Fit:
     model = start.with_paths(start.paths.take([0]), start.path_gains[:1])
     model.tilt_prior = _FREE_TILT
     best = problem.fit(model)
-    while (
-        len(best.model.paths) <= _MOST_ECHOES and (turn := _strongest_left(best, problem.noise)) is not None
-    ):
-        trial = problem.fit(_with_echo(best.model, turn))
-        if trial.cost > best.cost - _SIGNIFICANT * _scale(trial, problem.noise):
+    for _ in range(_MOST_ECHOES):
+        turn, significance = _strongest_left(best, problem.noise)
+        # The gains soak up part of an echo, so a peak that might be chance is still worth a fit.
+        trial = problem.fit(_with_echo(best.model, turn)) if significance > 0.5 else best
+        if trial.cost > best.cost - _SIGNIFICANT * trial.excess:
             break
         best = trial
     strengths = _strengths(best.model)
@@ -153,8 +154,11 @@ def _turns(end: End) -> Real:
     return turns[np.hypot(*turns.T) <= 0.96]
 
 
-def _strongest_left(result: Fit, noise: Noise) -> tuple[Real, Real] | None:
-    """Return the turn from the line of sight, at each end, of a path that the residuals still hold."""
+def _strongest_left(result: Fit, noise: Noise) -> tuple[tuple[Real, Real], float]:
+    """Return the likeliest further path's turn from the line of sight at each end, and how clear it is.
+
+    Noise alone seldom makes that more than 1.
+    """
     model = result.model
     turns = [_turns(end) for end in model.ends]
     grids = [np.exp(1j * model.ends[end].phase_slopes_rad @ turns[end].T) for end in ENDS]
@@ -184,4 +188,4 @@ def _strongest_left(result: Fit, noise: Noise) -> tuple[Real, Real] | None:
     rx_best, tx_best = np.unravel_index(np.argmax(explained), explained.shape)
     left = np.mean(np.abs(np.concatenate(residuals)) ** 2)
     by_chance = len(beams) + 3 * np.sqrt(len(beams) - 1) + np.log(explained.size) + 2
-    return (turns[TX][tx_best], turns[RX][rx_best]) if explained.max() > by_chance * left else None
+    return (turns[TX][tx_best], turns[RX][rx_best]), float(explained.max() / (by_chance * left))

@@ -54,7 +54,7 @@ def prior_of(model: Model) -> Prior:
         # Equal amplitudes are all that tells an echo from a pattern of gains when the far end is one horn.
         direction[gains] = np.exp(1j * np.angle(model.gains(end)))
         centre[gains] = typical * direction[gains]
-        along[gains] = ~model.suspect[end] / (_AMPLITUDE_SPREAD * typical) ** 2
+        along[gains] = ((model.gains(end) != 0) & ~model.suspect[end]) / (_AMPLITUDE_SPREAD * typical) ** 2
         step[gains] = step[slots.stuck[end]] = typical
         centre[tables] = model.first_tables[end]
         along[tables] = across[tables] = _TABLE_SPREAD**-2

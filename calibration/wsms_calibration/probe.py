@@ -27,6 +27,7 @@ class Probe:
         """Those that were on, at each end, in the latest reading."""
         # Plans must repeat exactly for a run to be resumed or replayed.
         self.rng = np.random.default_rng(20210119)
+        self.wheel_turns = {end.name: 0 for end in ends}
         self._noise_squares: list[float] = []
         self._strongest_power = np.finfo(float).tiny
 
@@ -92,8 +93,7 @@ class Probe:
     def read(self, plan: Plan) -> Values:
         """Return the readings that are not references."""
         readings = self.reader.read(plan)
-        phase_rad, eras = self.drift.follow(readings, self.taken)
-        self.taken += len(readings.rows)
+        eras = self.drift.eras_of(readings)
         self.last_chains = [np.flatnonzero(end.select[-1] != MUTED) for end in (plan.tx, plan.rx)]
         magnitudes, guards = np.abs(readings.values), plan.is_reference[readings.rows]
         self._strongest_power = max(self._strongest_power, magnitudes.max() ** 2)
@@ -102,7 +102,8 @@ class Probe:
             repeats = magnitudes[guards & (eras == era)]
             self.note_repeats(repeats)
             reference_power[eras == era] = np.mean(repeats**2)
-        unwound = np.exp(-1j * phase_rad)
+        unwound = 1 / self.drift.follow(readings, eras, self.noise_power, self.taken)
+        self.taken += len(readings.rows)
         wanted = np.flatnonzero(~guards)
         in_plan_order = wanted[np.argsort(readings.rows[wanted], kind="stable")]
         return Values(readings.values * unwound, unwound, eras, reference_power)[in_plan_order]

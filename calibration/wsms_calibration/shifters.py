@@ -37,15 +37,12 @@ def horns(chains: int, elements: int) -> Shifters:
     )
 
 
-def shifters_of(
-    model: Model, end: int, known: Uncertainty, own_states: tuple[Complex, float] | None
-) -> Shifters:
-    """`own_states` holds each shifter's departures from the table, and the variance that they leave."""
+def shifters_of(model: Model, end: int, known: Uncertainty) -> Shifters:
     nominal = model.ends[end].nominal
     usable = known.states < max(4 * np.median(known.states[np.isfinite(known.states)]), np.radians(3) ** 2)
     states = np.flatnonzero(usable).astype(np.uint16)
     table = fill_between(states, model.table(end)[states], nominal)
-    departures, scatter = own_states or (np.zeros(1, complex), known.scatter)
+    departures = model.departures.get(end, 0)
     gains = model.gains(end)
     response = gains[..., None] * table * (1 + departures) + model.values[model.slots.stuck[end]][..., None]
     overlap = np.vdot(nominal, table)
@@ -61,7 +58,7 @@ def shifters_of(
         response=response / offsets[:, None, None],
         offsets=offsets / _rms(offsets),
         bad=known.bad,
-        variance_rad2=known.measurable - known.table + table_variance + scatter,
+        variance_rad2=known.measurable - known.table + table_variance + known.scatter,
     )
 
 
@@ -104,6 +101,7 @@ def fit_own_states(
     # Shifters that share a reading take up some of each other's information.
     information = np.asarray(design.power(2).sum(axis=0)).ravel()
     information = information[information > 0] * max(1 - np.count_nonzero(information) / design.shape[0], 0.1)
-    left = float(np.mean(1 / (information + 1 / scatter_rad2)))
+    # With all elements on, the part of each that no code changes shows only in their sum.
+    left = float(np.mean(1 / (information + 1 / scatter_rad2))) + scatter_rad2 / shape[2]
     real, imaginary = np.split(solution, 2)
     return (real + 1j * imaginary).reshape(shape), left

@@ -106,5 +106,5 @@ def _scatter(result: Fit, noise: Noise, scale: float, freedom: float) -> float:
     measured = 1 + (scale - 1) / share
     doubt = 2 * (1 / freedom + (1 - share) ** 2 / noise.samples) / share**2
     # The usual scatter stands unless the readings are sure of another.
-    belief = max(0.5, abs(measured - 1) - 2 * np.sqrt(doubt)) ** 2
+    belief = max(0.3, abs(measured - 1) - 2 * np.sqrt(doubt)) ** 2
     return PHASE_SHARE * STATE_SCATTER * max(1 + (measured - 1) * belief / (belief + doubt), 0)

@@ -53,13 +53,10 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
         )
     for number, path in enumerate(summary.get("paths", ())):
         if number and path["found_by_scan"]:
-            ends = (
-                f"{e} azimuth {path[f'{e}_azimuth_deg']:+.1f}, elevation {path[f'{e}_elevation_deg']:+.1f}"
-                for e in ("tx", "rx")
-            )
-            yield f"Path {number} found, in degrees: {'; '.join(ends)}."
+            yield f"Path {number} found, in degrees: {_direction(path, 'tx')}; {_direction(path, 'rx')}."
     if geometry := summary.get("geometry"):
-        yield f"Geometry: condition number {geometry['condition_number'] or float('inf'):.2f}. {geometry['advice']}"
+        condition = geometry["condition_number"] or float("inf")
+        yield f"Geometry: condition number {condition:.2f}. {geometry['advice']}"
     if "readings" in summary:
         drift = f" The phase drifted by {summary['drift_deg']:.0f} degrees." if "drift_deg" in summary else ""
         yield (
@@ -73,3 +70,7 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
         )
     if "measured" in summary.get("spectral_efficiency", {}):
         yield from summary["notes"]
+
+
+def _direction(path: Mapping[str, Any], end: str) -> str:
+    return f"{end} azimuth {path[f'{end}_azimuth_deg']:+.1f}, elevation {path[f'{end}_elevation_deg']:+.1f}"

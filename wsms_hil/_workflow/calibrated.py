@@ -1,4 +1,4 @@
-"""A calibrated bench. It is nothing but the arrays that a run stores, so a stored one is used as a new one is."""
+"""A calibrated bench, as the arrays that a run stores, so that a stored one is used as a new one is."""
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
@@ -105,11 +105,3 @@ class Calibrated:
 
     def by_subarray(self, end: int, by_chain: NDArray[Any]) -> NDArray[Any]:
         return by_chain.reshape(self.ends[end].subarrays, self.ends[end].chains, *by_chain.shape[1:])
-
-    def weights(self, end: int, codes: NDArray[Any], *, with_offsets: bool = True) -> Complex:
-        """Return subarrays x chains x elements under these codes, scaled to a mean norm of 1 for a chain."""
-        index = self.by_subarray(end, codes).astype(np.intp)[..., None]
-        weights: Complex = np.take_along_axis(self.of_end("response", end), index, axis=-1)[..., 0]
-        if with_offsets:
-            weights = weights * self.of_end("offsets", end)[..., None]
-        return weights / np.sqrt(np.mean(np.sum(np.abs(weights) ** 2, axis=-1)))

@@ -1,7 +1,6 @@
 """What a measured link implies: the offsets, each path's G, the digital stage and the rate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,110 +8,42 @@ import numpy as np
 
 from wsms_calibration.layout import ENDS, RX, TX
 from wsms_calibration.link import Link
-from wsms_calibration.link_design import Beams
-from wsms_calibration.path_gains import Leakage
-from wsms_calibration.plan import Complex
+from wsms_calibration.plan import Complex, Real
 from wsms_hil._workflow.calibrated import Arrays, Calibrated
 from wsms_hil._workflow.layout import END_NAMES
-from wsms_hil.core import (
-    DigitalStage,
-    KroneckerChannel,
-    block_diagonal,
-    closed_form,
-    digital_stage,
-    fit_offsets,
-    geometry_report,
-    kronecker_channel,
-)
-from wsms_hil.core._beamforming import rate_with_weights
+from wsms_hil._workflow.pointed import Pointed
+from wsms_hil.core import fit_offsets, geometry_report
 
-# The share of the rate that noise in H_eff may cost, through leakage between streams.
-_RATE_SHARE = 0.006
-_LEAST_GRAM_FLOOR = 2e-3
-_FAR_BELOW_MODEL_DB = 6.0
-
-
-@dataclass(frozen=True, eq=False)
-class Pointed:
-    """A calibrated bench with its beams chosen."""
-
-    calibrated: Calibrated
-    beams: tuple[Beams, Beams]
-
-    def codes(self, end: int) -> np.ndarray:
-        return self.calibrated.by_subarray(end, self.beams[end].codes)
-
-    @cached_property
-    def analog(self) -> tuple[Complex, Complex]:
-        """P_A and C_A. The receive shifters apply the conjugate of C_A."""
-        tx, rx = (self.calibrated.weights(end, self.beams[end].codes).swapaxes(1, 2) for end in ENDS)
-        return block_diagonal(tx, len(tx)), block_diagonal(rx.conj(), len(rx))
-
-    @cached_property
-    def grams(self) -> tuple[Complex, Complex]:
-        tx, rx = self.analog
-        return tx.conj().T @ tx, rx.conj().T @ rx
-
-    @cached_property
-    def model(self) -> KroneckerChannel:
-        return kronecker_channel(self.calibrated.scene)
-
-    def arrays(self) -> Arrays:
-        codes = {f"codes_{END_NAMES[end]}": self.codes(end) for end in ENDS}
-        return {"P_A": self.analog[TX], "C_A": self.analog[RX], **codes}
-
-    def digital(self, h_eff: Complex, error_power: float = 0.0) -> DigitalStage:
-        link = self.calibrated.bench.link
-        floor = np.clip(30 * error_power / np.abs(h_eff).max() ** 2, _LEAST_GRAM_FLOOR, 0.05)
-        return digital_stage(h_eff, *self.grams, link.power_w, link.noise_w, floor=floor)
-
-    def tolerance(self, h_eff: Complex) -> float:
-        """Return the variance that the entries of such a link may have."""
-        link, stage = self.calibrated.bench.link, self.digital(h_eff)
-        # Each stream's noise grows by the variance times the link's power.
-        return _RATE_SHARE * stage.rate * np.log(2) / max(stage.P_D.shape[1], 1) * link.noise_w / link.power_w
-
-    def model_rate(self, gains: Complex) -> float:
-        """Return the rate of these beams, without the chains' offsets, over paths x rx x tx subarrays."""
-        link = self.calibrated.bench.link
-        tx, rx = (self.calibrated.weights(end, self.beams[end].codes, with_offsets=False) for end in ENDS)
-        h_eff = Leakage(
-            self.calibrated.paths, tx.reshape(-1, tx.shape[-1]), rx.reshape(-1, rx.shape[-1])
-        ).link(gains)
-        return rate_with_weights(h_eff, tx, rx, link.power_w, link.noise_w)
-
-    def model_rates(self) -> dict[str, float]:
-        bench, scene = self.calibrated.bench, self.calibrated.scene
-        ideal = closed_form(scene, bench.tx.chains, bench.rx.chains, bench.link.power_w, bench.link.noise_w)
-        return {
-            "ideal": ideal.rate,
-            "quantized": self.model_rate(self.model.alpha[:, None, None] * self.model.G),
-        }
+_COSTLY_NOISE_SHARE = 0.04
+_FAR_FROM_MODEL_DB = 6.0
+_DOUBTFUL_G_DEG = 10.0
+_SILENT_CHAIN_SHARE = 0.01
+_CHAIN_SPREAD = 0.12
 
 
 class MeasuredLink:
-    """One measurement of a pointed bench.
+    """One measurement of a pointed bench, whose shifters' phases are known to `shifter_error_rad`.
 
     Readings fix only diag(rx offsets) G diag(tx offsets). The offsets are those that bring the line of
     sight's G closest to the geometry's, so they also hold any tilt of an array.
     """
 
-    def __init__(self, pointed: Pointed, link: Link) -> None:
-        self.link = link
+    def __init__(self, pointed: Pointed, link: Link, shifter_error_rad: float) -> None:
+        self.link, self._shifter_error_rad = link, shifter_error_rad
         before = pointed.calibrated
         rx_factors, tx_factors, _ = fit_offsets(link.paths.gains[0], before.paths.gain[0])
-        self.pointed = Pointed(before.with_offsets(tx_factors[:, None], rx_factors[:, None]), pointed.beams)
-        # What the weights that are exported have gained over those that the paths were solved with.
-        tx_change, rx_change = (self._change(pointed, end) for end in ENDS)
-        self.path_gains: Complex = link.paths.gains / (rx_change[:, None] * tx_change)
-        self.stage = self.pointed.digital(link.matrix, link.error_power)
+        # Amplitudes that are less certain than chains are unlike would only misdirect the power.
+        variance = np.mean(np.radians(self.uncertainty_deg[0]) ** 2)
+        trust = _CHAIN_SPREAD**2 / (_CHAIN_SPREAD**2 + variance)
+        tx, rx = (np.abs(f) ** trust * np.exp(1j * np.angle(f)) for f in (tx_factors, rx_factors))
+        self.pointed = Pointed(before.with_offsets(tx[:, None], rx[:, None]), pointed.beams)
+        self.path_gains = link.paths.gains / (self._change(RX)[:, None] * self._change(TX))
+        self.stage = self.pointed.digital(link.matrix, link.modelled, link.error_power)
 
-    def _change(self, before: Pointed, end: int) -> Complex:
-        beams, calibrated = before.beams[end], self.pointed.calibrated
-        old, new = (
-            calibrated.by_subarray(end, beams.weights(beams.codes)),
-            calibrated.weights(end, beams.codes),
-        )
+    def _change(self, end: int) -> Complex:
+        """Each subarray's exported weights over those that the paths were solved with."""
+        beams, new = self.pointed.beams[end], self.pointed.weights(end)
+        old = beams.weights(beams.codes).reshape(new.shape)
         change: Complex = np.sum(new * old.conj(), axis=(1, 2)) / np.sum(np.abs(old) ** 2, axis=(1, 2))
         return change
 
@@ -124,9 +55,8 @@ class MeasuredLink:
     @cached_property
     def alpha(self) -> Complex:
         overlap = np.sum(self.path_gains * self.pointed.model.G.conj(), axis=(1, 2))
-        alpha: Complex = np.sqrt(np.mean(np.abs(self.path_gains) ** 2, axis=(1, 2))) * np.exp(
-            1j * np.angle(overlap)
-        )
+        strength = np.sqrt(np.mean(np.abs(self.path_gains) ** 2, axis=(1, 2)))
+        alpha: Complex = strength * np.exp(1j * np.angle(overlap))
         return alpha
 
     @cached_property
@@ -134,12 +64,16 @@ class MeasuredLink:
         return self.path_gains / np.where(self.alpha == 0, 1, self.alpha)[:, None, None]
 
     @cached_property
-    def _uncertainty_deg(self) -> np.ndarray:
-        relative = self.link.paths.error_power / np.maximum(
-            np.abs(self.link.paths.gains) ** 2, np.finfo(float).tiny
-        )
-        # The beams are known only as well as their elements are.
-        return np.degrees(np.minimum(np.sqrt(relative / 2 + _BEAM_VARIANCE_RAD2), np.pi))
+    def level_db(self) -> float:
+        """The line of sight's strength over the model's."""
+        return float(20 * np.log10(abs(self.alpha[0] / self.pointed.model.alpha[0])))
+
+    @cached_property
+    def uncertainty_deg(self) -> Real:
+        paths = self.link.paths
+        error_power = paths.error_power + paths.sensitivity * self._shifter_error_rad**2
+        relative = error_power / np.maximum(np.abs(paths.gains) ** 2, error_power / 6)
+        return np.degrees(np.sqrt(relative / 2))
 
     def geometry(self) -> dict[str, Any]:
         return geometry_report(self.pointed.calibrated.scene, self.path_gains[0])
@@ -148,72 +82,86 @@ class MeasuredLink:
         return {
             **self.pointed.calibrated.arrays,
             **self.pointed.arrays(),
-            **offset_uncertainties(self.pointed.calibrated, self._uncertainty_deg[0]),
+            **offset_uncertainties(self.pointed.calibrated, self.uncertainty_deg[0], self._shifter_error_rad),
             "P_D": self.stage.P_D,
             "C_D": self.stage.C_D,
             "H_eff": self.link.matrix,
             "singular_values": self.stage.singular_values,
             "G": self.G[self.seen],
+            "G_paths": np.array(self.seen),
             "G_predicted": self.pointed.model.G[self.seen],
-            "G_uncertainty_deg": self._uncertainty_deg[self.seen],
+            "G_uncertainty_deg": self.uncertainty_deg[self.seen],
             "alpha": self.alpha[self.seen],
         }
 
     def summary(self) -> dict[str, Any]:
-        model, rates = self.pointed.model, self.pointed.model_rates()
+        rates = self.pointed.model_rates() | {"measured": self.stage.rate}
+        g_uncertainty_deg = np.sqrt(np.mean(self.uncertainty_deg[self.seen] ** 2, axis=(1, 2)))
+        return {
+            "spectral_efficiency": rates,
+            "streams": self.stage.P_D.shape[1],
+            "losses": self._losses(rates),
+            "geometry": self.geometry(),
+            "g_uncertainty_deg": g_uncertainty_deg,
+            "level_db": self.level_db,
+            "warnings": [*self._warnings(), *self._path_warnings(g_uncertainty_deg), *self._chain_warnings()],
+        }
+
+    def _losses(self, rates: dict[str, float]) -> list[dict[str, Any]]:
+        """Go from the model to the measurement, taking on one measured thing at a time."""
+        model = self.pointed.model
         is_seen = np.isin(np.arange(len(model.alpha)), self.seen)
         shapes = np.where(is_seen[:, None, None], self.G, model.G)
-        strengths = np.where(is_seen, self.alpha, model.alpha * abs(self.alpha[0] / model.alpha[0]))
+        strengths = np.where(is_seen, self.alpha, model.alpha * 10 ** (self.level_db / 20))
         ladder = {
             "phase steps and bad shifters": rates["quantized"],
             "geometry unlike the file's": self.pointed.model_rate(model.alpha[:, None, None] * shapes),
-            "path strengths unlike the model's": self.pointed.model_rate(strengths[:, None, None] * shapes),
-            "unequal chains, and the rest": self.stage.rate,
+            "signal levels unlike the model's": self.pointed.model_rate(strengths[:, None, None] * shapes),
+            "unequal chains, and the rest": rates["measured"],
         }
         drops = -np.diff([rates["ideal"], *ladder.values()])
-        return {
-            "spectral_efficiency": {**rates, "measured": self.stage.rate},
-            "streams": self.stage.P_D.shape[1],
-            "losses": [{"cause": cause, "rate": drop} for cause, drop in zip(ladder, drops, strict=True)],
-            "geometry": self.geometry(),
-            "g_uncertainty_deg": np.sqrt(np.mean(self._uncertainty_deg[self.seen] ** 2, axis=(1, 2))),
-            "level_db": 20 * np.log10(abs(self.alpha[0] / model.alpha[0])),
-            "warnings": list(self._warnings()),
-        }
+        return [{"cause": cause, "rate": drop} for cause, drop in zip(ladder, drops, strict=True)]
 
     def _warnings(self) -> Iterator[str]:
-        cost = _RATE_SHARE * self.link.error_power / self.pointed.tolerance(self.link.matrix)
-        if cost > 0.03:
+        cost = (
+            1
+            - self.pointed.likely_rate(self.stage, self.link.matrix, self.link.error_power) / self.stage.rate
+        )
+        if cost > _COSTLY_NOISE_SHARE:
             yield (
-                f"Noise in H_eff lets the streams leak into each other, which may cost {min(cost, 0.5):.0%} of the "
-                "rate or more. Lower instrument.bandwidth."
+                f"Noise in H_eff lets the streams leak into each other, which may cost {cost:.0%} of the "
+                "measured rate. Lower instrument.bandwidth."
             )
         if self.link.strays:
             yield f"{self.link.strays} readings of the link disagreed with their repeats, and were replaced."
-        level_db = 20 * np.log10(abs(self.alpha[0] / self.pointed.model.alpha[0]))
-        if abs(level_db) > _FAR_BELOW_MODEL_DB:
+        if abs(self.level_db) > _FAR_FROM_MODEL_DB:
             yield (
-                f"The line of sight reads {level_db:+.0f} dB from the model's, and the measured rate and the number of "
-                "streams follow it. Check instrument.offset, link.element_gain and link.chain_loss, and the alignment."
+                f"The line of sight reads {self.level_db:+.0f} dB from the model's, and the measured rate "
+                "follows it. Check instrument.offset, link.element_gain, link.chain_loss and the alignment."
             )
+
+    def _path_warnings(self, uncertainties_deg: Real) -> Iterator[str]:
+        for path, uncertainty_deg in zip(self.seen, uncertainties_deg, strict=True):
+            if uncertainty_deg > _DOUBTFUL_G_DEG:
+                yield (
+                    f"G of path {path} is known only to {uncertainty_deg:.0f} degrees: the path is weak, or "
+                    "the beams cannot tell it from another. --span tells paths apart by their delays."
+                )
+
+    def _chain_warnings(self) -> Iterator[str]:
         for end, beams in zip(ENDS, self.pointed.beams, strict=True):
-            offsets = np.abs(self.pointed.calibrated.of_end("offsets", end)).ravel()
             powers = np.mean(np.abs(self.link.matrix) ** 2, axis=end)
-            alike = [np.max(powers[beams.paths == path]) for path in beams.paths]
-            for chain in np.flatnonzero((offsets < 0.1) | (powers < 0.01 * np.array(alike))):
-                yield f"{END_NAMES[end]} chain {chain} passes almost nothing. Check its cable and its amplifier."
+            alike = np.array([powers[beams.paths == path].max() for path in beams.paths])
+            for chain in np.flatnonzero(powers < _SILENT_CHAIN_SHARE * alike):
+                yield f"{END_NAMES[end]} chain {chain} passes almost nothing. Check its cable and amplifier."
 
 
-_BEAM_VARIANCE_RAD2 = np.radians(0.3) ** 2
-
-
-def offset_uncertainties(calibrated: Calibrated, by_pair_deg: np.ndarray) -> Arrays:
-    """Each offset is the mean over its row or its column of rx x tx subarrays."""
+def offset_uncertainties(calibrated: Calibrated, by_pair_deg: Real, shifter_error_rad: float) -> Arrays:
+    """An offset is the mean over its row or column of rx x tx subarrays, and over its chain's elements."""
     arrays = {}
-    for end in ENDS:
-        by_subarray = np.sqrt(np.mean(by_pair_deg**2, axis=end) / by_pair_deg.shape[end])
-        total = np.hypot(by_subarray, np.degrees(np.sqrt(_BEAM_VARIANCE_RAD2)))
-        arrays[f"offsets_uncertainty_deg_{END_NAMES[end]}"] = np.tile(
-            total[:, None], calibrated.ends[end].chains
-        )
+    for end, layout in zip(ENDS, calibrated.ends, strict=True):
+        of_pairs_deg = np.sqrt(np.mean(by_pair_deg**2, axis=end) / by_pair_deg.shape[end])
+        of_elements_deg = np.degrees(shifter_error_rad) / np.sqrt(layout.elements) * layout.has_shifters
+        total_deg = np.hypot(of_pairs_deg, of_elements_deg)
+        arrays[f"offsets_uncertainty_deg_{layout.name}"] = np.tile(total_deg[:, None], layout.chains)
     return arrays

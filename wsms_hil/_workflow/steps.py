@@ -8,23 +8,22 @@ import numpy as np
 from wsms_calibration.calibrate import calibrate
 from wsms_calibration.layout import ENDS, RX, TX
 from wsms_calibration.link import LinkMeter
-from wsms_calibration.link_design import mixes
 from wsms_calibration.path_gains import Leakage
 from wsms_calibration.plan import Routing
 from wsms_calibration.probe import Probe
 from wsms_hil._bench import Bench
-from wsms_hil._errors import InputError
 from wsms_hil._progress import Progress
 from wsms_hil._rig import Rig
 from wsms_hil._scene import scene_of
 from wsms_hil._workflow import findings
 from wsms_hil._workflow.calibrated import Arrays, Calibrated
-from wsms_hil._workflow.layout import END_NAMES, ends_of, goal_of, paths_of, scene_with
-from wsms_hil._workflow.link import MeasuredLink, Pointed, offset_uncertainties
+from wsms_hil._workflow.feasible import check_phases_can_be_measured, refuse_what_cannot_be_calibrated
+from wsms_hil._workflow.layout import ends_of, goal_of, paths_of, scene_with
+from wsms_hil._workflow.link import MeasuredLink, offset_uncertainties
+from wsms_hil._workflow.pointed import Pointed
 from wsms_hil.core import fit_offsets
 
-# The fit solves for all the shifters that are coded together at once.
-_MOST_SHIFTERS_TOGETHER = 2048
+_UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."
 
 
 class Steps:
@@ -43,13 +42,18 @@ class Steps:
         self.summary |= {key: value for key, value in summary.items() if key != "warnings"}
         self.arrays |= arrays
 
+    @property
+    def shifter_error_rad(self) -> float:
+        return float(np.radians(self.summary["phase_uncertainty_deg"]))
+
     def use(self, calibrated: Calibrated) -> Calibrated:
         paths, directions = findings.path_findings(calibrated)
         self.add({"paths": paths}, calibrated.arrays | directions)
         return calibrated
 
     def calibrate(self) -> Calibrated:
-        self._refuse_what_cannot_be_calibrated()
+        refuse_what_cannot_be_calibrated(self.probe)
+        check_phases_can_be_measured(self.probe)
         scene = scene_of(self.bench)
         result = calibrate(
             self.probe,
@@ -77,11 +81,9 @@ class Steps:
         leakage = Leakage(calibrated.paths.take([0]), *(beams[end].weights(beams[end].codes) for end in ENDS))
         rx, tx, _ = fit_offsets(link.matrix, leakage.link(calibrated.paths.gain[:1]))
         refreshed = calibrated.with_offsets(calibrated.by_subarray(TX, tx), calibrated.by_subarray(RX, rx))
-        error_rad = np.sqrt(link.error_power / 2 / np.mean(np.abs(link.matrix) ** 2))
-        self.add(
-            {},
-            offset_uncertainties(refreshed, np.full(calibrated.paths.gain.shape[1:], np.degrees(error_rad))),
-        )
+        error_deg = np.degrees(np.sqrt(link.error_power / 2 / np.mean(np.abs(link.matrix) ** 2)))
+        by_pair_deg = np.full(calibrated.paths.gain.shape[1:], error_deg)
+        self.add({}, offset_uncertainties(refreshed, by_pair_deg, self.shifter_error_rad))
         return self.use(refreshed)
 
     def is_slow_to_route(self) -> bool:
@@ -92,14 +94,15 @@ class Steps:
         self.add({}, {name: array for name, array in pointed.arrays().items() if name not in self.arrays})
 
     def meter(self, pointed: Pointed, label: str) -> LinkMeter:
-        self._warn_of_unmeasured_phases()
+        for warning in check_phases_can_be_measured(self.probe):
+            self.warn(warning)
         return LinkMeter(self.probe, pointed.calibrated.paths, pointed.beams, label)
 
     def measure(self, calibrated: Calibrated, band: tuple[float, int] | None = None) -> None:
         """Measure the link, and leave the beams set with every chain on. `band` is a span and its points."""
         pointed = Pointed(calibrated, calibrated.point())
         meter = self.meter(pointed, "Measuring the link")
-        measured = MeasuredLink(pointed, meter.measure(pointed.tolerance))
+        measured = MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
         self.add(measured.summary(), measured.arrays())
         if band is not None:
             self._sweep(meter, measured, *band)
@@ -122,8 +125,7 @@ class Steps:
         self.rig.trust_so_far()
         start_hz, stop_hz = self.bench.frequency_hz - span_hz / 2, self.bench.frequency_hz + span_hz / 2
         h_band = meter.sweep(lambda plan: self.rig.read_band(plan, start_hz, stop_hz, points))
-        pointed = measured.pointed
-        tx, rx = (pointed.calibrated.weights(end, pointed.beams[end].codes) for end in ENDS)
+        tx, rx = (measured.pointed.weights(end) for end in ENDS)
         summary, arrays = analyze_band(
             self.bench, np.linspace(start_hz, stop_hz, points), h_band, self.warn, (tx, rx)
         )
@@ -138,37 +140,3 @@ class Steps:
         self._progress(
             f"The target needs about {readings:,} more readings, which take {duration}", 0, readings, seconds
         )
-
-    def _refuse_what_cannot_be_calibrated(self) -> None:
-        for end in self.probe.ends:
-            chains = {Routing.ALL: end.chain_count, Routing.ANY: end.chains}.get(end.routing, 1)
-            if chains * end.elements > _MOST_SHIFTERS_TOGETHER:
-                raise InputError(
-                    f"{end.name} has {chains * end.elements} shifters that can only be measured together, and the "
-                    f"limit is {_MOST_SHIFTERS_TOGETHER}. Use smaller subarrays, or boards that can mute a chain."
-                )
-            if not self.probe.coherent and len(end.nominal) == 2:
-                raise InputError(
-                    f"{end.name} has shifters of two states, whose phases cannot be told from their negatives by "
-                    "powers alone. Use a network analyser."
-                )
-
-    def _warn_of_unmeasured_phases(self) -> None:
-        if self.probe.coherent:
-            return
-        apart = [
-            end.name for end in self.probe.ends if end.chain_count > 1 and not mixes(end, coherent=False)
-        ]
-        if len(apart) == len(END_NAMES):
-            raise InputError(
-                "A spectrum analyser gives the phase between chains only when they are on together and have "
-                "shifters, and neither end allows that. Use a network analyser."
-            )
-        for name in apart:
-            self.warn(
-                f"Powers cannot give the phases between the {name} chains, which are on one at a time. The rate holds, "
-                f"but offsets_{name} and that end's digital stage lack those phases."
-            )
-
-
-_UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."

@@ -69,7 +69,8 @@ def _is_other(now: Mapping[str, Any], before: Mapping[str, Any]) -> bool:
 
 def _bench_changes(before: Bench, now: Bench) -> Iterator[str]:
     if not math.isclose(before.frequency_hz, now.frequency_hz, rel_tol=1e-6):
-        yield f"its frequency is {before.frequency_hz / 1e9:g} GHz, and the bench's is {now.frequency_hz / 1e9:g} GHz"
+        old_ghz, new_ghz = before.frequency_hz / 1e9, now.frequency_hz / 1e9
+        yield f"its frequency is {old_ghz:.7g} GHz, and the bench's is {new_ghz:.7g} GHz"
         return
     for name in END_NAMES:
         old, new = _array_facts(getattr(before, name)), _array_facts(getattr(now, name))

@@ -13,7 +13,8 @@ from wsms_calibration.plan import Real
 from wsms_hil._bench import Bench
 from wsms_hil._records import Run
 from wsms_hil._workflow.calibrated import Calibrated
-from wsms_hil._workflow.link import MeasuredLink, Pointed
+from wsms_hil._workflow.link import MeasuredLink
+from wsms_hil._workflow.pointed import Pointed
 from wsms_hil._workflow.session import Options, perform
 from wsms_hil._workflow.steps import Steps
 from wsms_hil._workflow.verbs import current
@@ -75,7 +76,8 @@ class _Tracker:
         self._steps.apply(self._pointed)
 
     def _update(self) -> Update:
-        measured = MeasuredLink(self._pointed, self._meter.measure(None))
+        link = self._meter.measure(self._pointed.tolerance, quick=True)
+        measured = MeasuredLink(self._pointed, link, self._steps.shifter_error_rad)
         drift_deg = 0.0
         if self._latest is not None and self._series and self._steps.probe.coherent:
             turn_rad = np.angle(np.vdot(self._latest.link.matrix, measured.link.matrix))

@@ -13,7 +13,7 @@ from wsms_hil._records import Record, Run
 from wsms_hil._rig import replay_rig
 from wsms_hil._workflow.calibrated import Calibrated
 from wsms_hil._workflow.layout import END_NAMES
-from wsms_hil._workflow.link import Pointed
+from wsms_hil._workflow.pointed import Pointed
 from wsms_hil._workflow.session import Options, perform
 from wsms_hil._workflow.steps import Steps
 from wsms_hil._workflow.stored import CARRIED_OVER, calibrated_from
