@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from wsms_drivers import Stretch
 from wsms_drivers.boards import _frames as frames
 from wsms_drivers.boards._frames import Description, FrameReader, Opcode, Reply, Request, Status
 from wsms_drivers.boards._packing import pack, unpack
@@ -56,7 +57,8 @@ class NativeFirmware:
         """The state before each point, given how many pulses reach the board after each."""
         if self._playing is None:
             return self._codes[None].copy(), self._enables[None].copy()
-        codes, enables = self._steps
+        # Spelt out only now, under the sweep's own time: a real board has no such work to do at START.
+        codes, enables = expand(self._stretches, self._board.chains, self._board.elements)
         steps = np.minimum(self._pulses + np.cumsum(pulses) - pulses, len(codes) - 1)
         self._pulses += int(pulses.sum())
         return codes[steps], enables[steps]
@@ -81,6 +83,7 @@ class NativeFirmware:
     def _mute(self) -> None:
         board = self._board
         self._playing: int | None = None
+        self._stretches: list[Stretch] = []
         self._codes = np.zeros((board.chains, board.elements), np.uint16)
         self._enables = np.zeros(board.chains, bool)
         self._is_set = np.zeros(board.chains, bool)
@@ -139,12 +142,8 @@ class NativeFirmware:
         if bank == self._playing:
             return
         self._mute()
-        codes, enables = expand(stretches, self._board.chains, self._board.elements)
         # After its last step a board is muted.
-        self._steps = (
-            np.concatenate([codes, self._codes[None]]),
-            np.concatenate([enables, self._enables[None]]),
-        )
+        self._stretches = [*stretches, Stretch(1, [])]
         self._playing, self._pulses = bank, 0
 
     def _stop(self, payload: bytes) -> bytes:

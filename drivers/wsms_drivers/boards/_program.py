@@ -27,15 +27,19 @@ Source = Codes | WalshCodes | None
 
 def walsh_rows(walsh: WalshCodes, first_row: int, count: int) -> Codes:
     """Rows x elements: the codes that a board generates."""
-    rows = ((first_row + np.arange(count)) & _WORD).astype(np.uint32)
+    return _generate(walsh, first_row + np.arange(count))
+
+
+def _generate(walsh: WalshCodes, row_numbers: NDArray[np.int64]) -> Codes:
+    rows = (row_numbers & _WORD).astype(np.uint32)
     columns = ((walsh.first_column + np.arange(len(walsh.offsets))) & _WORD).astype(np.uint32)
     mixed = (rows + np.uint32(walsh.seed & _WORD)) * np.uint32(0x9E3779B1)
     mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)
-    flips = (np.bitwise_count(rows[:, None] & columns) & 1).astype(np.int64)
     size = len(walsh.wheel)
-    places = (walsh.offsets + (mixed[:, None] >> 16) + flips * (size // 2)) % size
-    codes: Codes = np.asarray(walsh.wheel, dtype=np.uint16)[places]
-    return codes
+    flips = (np.bitwise_count(rows[:, None] & columns) & 1) * np.uint32(size // 2)
+    turns = (mixed[:, None] >> 16) % size
+    wheel = np.asarray(walsh.wheel, dtype=np.uint16)
+    return np.take(wheel, walsh.offsets + turns + flips, mode="wrap")
 
 
 class ProgramWriter:
@@ -178,14 +182,16 @@ def read_program(program: bytes, board: Description) -> list[Stretch]:
 
 def expand(stretches: Sequence[Stretch], chains: int, elements: int) -> tuple[Codes, NDArray[np.bool_]]:
     """Every step's codes (steps x chains x elements) and enables. A muted chain has codes of zero."""
-    steps = sum(stretch.steps for stretch in stretches)
+    lengths = np.array([stretch.steps for stretch in stretches])
+    steps = int(lengths.sum())
+    first_rows = np.array([stretch.first_row for stretch in stretches])
+    rows = np.arange(steps) + np.repeat(first_rows - (np.cumsum(lengths) - lengths), lengths)
     codes, enables = np.zeros((steps, chains, elements), np.uint16), np.zeros((steps, chains), bool)
-    start = 0
-    for stretch in stretches:
-        span = slice(start, start := start + stretch.steps)
-        for chain, source in enumerate(stretch.chains):
-            if isinstance(source, WalshCodes):
-                source = walsh_rows(source, stretch.first_row, stretch.steps)
-            if source is not None:
-                codes[span, chain], enables[span, chain] = source, True
+    for chain in range(chains):
+        sources = [stretch.chains[chain] if chain < len(stretch.chains) else None for stretch in stretches]
+        ids = np.repeat([id(source) for source in sources], lengths)
+        for key, source in {id(source): source for source in sources if source is not None}.items():
+            where = np.flatnonzero(ids == key)
+            codes[where, chain] = _generate(source, rows[where]) if isinstance(source, WalshCodes) else source
+            enables[where, chain] = True
     return codes, enables

@@ -181,7 +181,7 @@ class TextLink:
         """Return when to stop waiting for a reply."""
         waits_s, now = self._patience.waits_s(), time.monotonic()
         self._busy_until = max(self._busy_until, now) + self.port.transfer_s(self._lines.write(command))
-        # A reply is seldom longer than the longest command, which is allowed for by sending time twice.
+        # An echo takes as long again as the sending.
         return self._busy_until + (self._busy_until - now) + waits_s[min(self._silences, len(waits_s) - 1)]
 
     def _note_answered(self) -> None:
