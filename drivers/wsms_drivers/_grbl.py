@@ -78,6 +78,7 @@ class GrblStage:
     def _greet(self) -> str:
         settings = self._port.settings
         deadline = time.monotonic() + settings.startup_s + settings.timeout_s
+        quiet_s = 0.05
         while time.monotonic() < deadline:
             self._lines.write("$I")
             version, patience = None, time.monotonic() + min(settings.timeout_s, 0.5)
@@ -85,8 +86,10 @@ class GrblStage:
                 if line.startswith("[VER:"):
                     version = line.removeprefix("[VER:").strip(":]")
                 elif line == "ok" and version:
-                    self._lines.rest(0.05)
+                    self._lines.rest(quiet_s)
                     return f"GRBL {excerpt(version)[1:-1]}"
+            # A late "ok" to this question would make a later move seem to have ended.
+            quiet_s = settings.timeout_s
         raise DeviceError(f"{self.address}: no GRBL 1.1 answers; check its power, the port and the baud rate")
 
     def _go(self, target: Position) -> None:

@@ -39,7 +39,8 @@ def _generate(walsh: WalshCodes, row_numbers: NDArray[np.int64]) -> Codes:
     flips = (np.bitwise_count(rows[:, None] & columns) & 1) * np.uint32(size // 2)
     turns = (mixed[:, None] >> 16) % size
     wheel = np.asarray(walsh.wheel, dtype=np.uint16)
-    return np.take(wheel, walsh.offsets + turns + flips, mode="wrap")
+    codes: Codes = np.take(wheel, walsh.offsets + turns + flips, mode="wrap")
+    return codes
 
 
 class ProgramWriter:
