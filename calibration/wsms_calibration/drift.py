@@ -69,7 +69,7 @@ class Drift:
                 self._eras.append(_Era(state))
             self._eras[-1].references.append(complex(value))
             eras.append(self.era)
-        return np.array(eras)[np.maximum(np.cumsum(is_reference) - 1, 0)]
+        return np.take(eras, np.maximum(np.cumsum(is_reference) - 1, 0))
 
     def follow(self, readings: Readings, eras: Index, noise_power: float, taken_before: int) -> Complex:
         """Return the factor that the drift has put on each reading."""
@@ -101,6 +101,6 @@ class Drift:
         if era.start is None:
             # The phase goes on from where it was. A level that was lost may have come back unseen.
             era.start = 1j * self._log_gain.imag
-        course = course - course[0] + era.start
-        self._log_gain = 1j * course[-1].imag
-        return course
+        log_gains: Complex = course - course[0] + era.start
+        self._log_gain = 1j * log_gains[-1].imag
+        return log_gains

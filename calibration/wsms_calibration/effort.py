@@ -17,6 +17,8 @@ from wsms_calibration.uncertainty import PHASE_SHARE, Uncertainty
 _USUAL_SCATTER_RAD2 = PHASE_SHARE * STATE_SCATTER
 # References, held-out readings and those on the echoes.
 _OVERHEAD = 1.3
+# Readings an element that go to telling the gains from the table and the paths, before noise averages down.
+_SPENT = 0.45
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def rows_to_reach(goal: Goal, end: End, chains: int, share_to_noise: float, cohe
     # A chain's common phase and tilt do not count, and the table's error does.
     unknowns = max(1 - 3 / end.elements, 0.3) + states / (end.chain_count * end.elements)
     noise = 1 / share_to_noise + STATE_SCATTER * columns
-    rows = 1.1 * unknowns * noise / (parts * goal.budget_rad2(_USUAL_SCATTER_RAD2))
+    rows = 1.05 * unknowns * noise / (parts * goal.budget_rad2(_USUAL_SCATTER_RAD2)) + _SPENT * columns
     if goal.per_shifter:
         rows += states * (1 / (share_to_noise * parts * goal.target_rad**2) + 2 * columns / parts)
     return int(max(rows, fewest_rows(coherent, columns) + 8))
@@ -88,10 +90,8 @@ class Effort:
         ratio = self._share_power[group.end] / probe.noise_power
         rows = rows_to_reach(self._goal, probe.ends[group.end], len(group.chains), ratio, probe.coherent)
         if np.isin(group.chains, hub_chains).all():
-            # The hub has had one round with the far end focused.
-            return max(
-                rows - fewest_rows(probe.coherent, len(hub_chains) * probe.ends[group.end].elements), 8
-            )
+            # The hub has had one round with the far end focused, though under a weaker reference.
+            rows -= fewest_rows(probe.coherent, len(hub_chains) * probe.ends[group.end].elements) // 2
         return rows
 
     def forecast(self, groups: Sequence[Group]) -> tuple[int, float]:
@@ -124,10 +124,11 @@ class Effort:
             end = known[group.end]
             alive = group.chains[~end.bad[group.chains].all(axis=1)]
             excess = (end.chains[alive].mean() + end.table) / budget if len(alive) else 0
-            if excess > (1 if end.measurable > 1.05 * budget else 3):
-                rows = max(group.rows, self.first_rows(group))
+            if excess > (1 if end.measurable > 1.15 * budget else 3):
+                spent = _SPENT * len(group.chains) * self._probe.ends[group.end].elements
+                rows = max(group.rows - spent, group.rows / 2)
                 # A group that fits badly is given a second chance, not the whole afternoon.
-                wanted[group] = max(int(rows * min(1.15 * excess - 1, 1.5)), 8)
+                wanted[group] = max(int(rows * min(1.1 * excess - 1, 1.5)), 8)
         readings = total_readings(list(wanted.values()), self._probe.ends)
         self._probe.reader.forecast(readings)
         return wanted

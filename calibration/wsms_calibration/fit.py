@@ -59,12 +59,12 @@ def fit(
             if after < before:
                 model, predictions = trial, tried
                 break
-        # Steps converge quadratically, so one that gains little leaves far less.
-        if before - after < 0.3 * np.sqrt(after) and not new_suspects:
+        # A step leaves far less than it took. That must be small beside what noise leaves.
+        freedom = noise.parts * sum(len(misfit) for misfit in misfits) - 2 * equations.size
+        if before - after < 0.1 * max(min(freedom, equations.size), 10) and not new_suspects:
             break
     misfits = _misfits(samples, predictions, noise)
     cost = noise.parts * sum(float(misfit.sum()) for misfit in misfits) + prior.cost(model.values)
-    freedom = noise.parts * sum(len(misfit) for misfit in misfits) - 2 * equations.size
     return Fit(model, samples, misfits, groups, equations, prior, cost, freedom)
 
 

@@ -29,7 +29,8 @@ class Beams:
     def weights(self, codes: Codes) -> Complex:
         """Return what the elements apply under codes of ... x chains x elements."""
         chains, elements = np.indices(self.codes.shape)
-        return self.response[chains, elements, codes]
+        weights: Complex = self.response[chains, elements, codes]
+        return weights
 
 
 @dataclass(frozen=True, eq=False)

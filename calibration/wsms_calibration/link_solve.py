@@ -6,6 +6,7 @@ import numpy as np
 
 from wsms_calibration.layout import RX, TX, Paths
 from wsms_calibration.link_design import Design
+from wsms_calibration.model import sums_by
 from wsms_calibration.path_gains import Leakage, beam_gains
 from wsms_calibration.plan import Complex, Index, Mask, Real
 from wsms_calibration.retrieval import restore_phases, settle_phases
@@ -64,7 +65,8 @@ class LinkEquations:
     def error_power(self, noise: Noise, repeats: Real) -> Real:
         """Return the variance of each entry of the link, given each cell's repeats."""
         rx, tx = np.abs(self._rx_inverse) ** 2, np.abs(self._tx_inverse) ** 2
-        return rx @ (2 / noise.parts * noise.power / repeats) @ tx.T
+        variances: Real = rx @ (2 / noise.parts * noise.power / repeats) @ tx.T
+        return variances
 
     def repeats(self, read: CellReadings) -> Real:
         counts = np.bincount(read.cells[read.cells != OFF], minlength=int(np.prod(self.shape)))
@@ -76,10 +78,9 @@ class LinkEquations:
         cells = read.cells[on]
 
         def link_of(values: Complex) -> Complex:
-            sums = np.bincount(cells, values[on].real, len(counts)) + 1j * np.bincount(
-                cells, values[on].imag, len(counts)
-            )
-            return self._rx_inverse @ (sums / counts).reshape(self.shape) @ self._tx_inverse.T
+            sums = sums_by(cells, values[on], len(counts))
+            link: Complex = self._rx_inverse @ (sums / counts).reshape(self.shape) @ self._tx_inverse.T
+            return link
 
         def spread(table: Complex) -> Complex:
             return np.where(on, table.ravel()[read.cells], 0)
@@ -114,4 +115,5 @@ class LinkEquations:
             return np.zeros(self.shape, complex)
         gains = self._leakage.solve(link, error_power).gains
         exact = (self._beams[RX] * gains.ravel()) @ self._beams[TX].T
-        return exact - self.readings_of(self._leakage.link(gains))
+        change: Complex = exact - self.readings_of(self._leakage.link(gains))
+        return change

@@ -125,6 +125,11 @@ class Model:
         return Prediction(self, sample).readings
 
 
+def sums_by(cells: Index, values: Complex, count: int) -> Complex:
+    """Return the sum of the values in each of `count` cells."""
+    return np.bincount(cells, values.real, count) + 1j * np.bincount(cells, values.imag, count)
+
+
 class _Beams:
     """One end's part in a batch."""
 
@@ -178,29 +183,33 @@ class Prediction(Field):
 
     def jacobian(self, free_ends: tuple[int, ...]) -> tuple[Index, Complex]:
         """Return the unknowns that these readings depend on, and readings x those unknowns."""
-        slots, rows = self.model.slots, len(self.readings)
+        slots = self.model.slots
         blocks = [(slots.path_gains[self.pairs], self.products), (slots.crosstalk[:1], np.ones(1))]
         for end in free_ends:
             blocks += self._end_blocks(end)
-        blocks = [(where, self.era_gain * block) for where, block in blocks]
-        blocks += [(slots.crosstalk[1:], self._read.unwound), (np.array([self._era_slot]), self._link)]
-        return (
-            np.concatenate([where.ravel() for where, _ in blocks]),
-            np.hstack([np.broadcast_to(b.reshape(len(b), w.size), (rows, w.size)) for w, b in blocks]),
-        )
+        blocks += [
+            (slots.crosstalk[1:], self._read.unwound / self.era_gain),
+            (np.array([self._era_slot]), self._link / self.era_gain),
+        ]
+        unknowns = np.concatenate([where.ravel() for where, _ in blocks])
+        jacobian, first = np.empty((len(self.readings), len(unknowns)), complex), 0
+        for where, block in blocks:
+            jacobian[:, first : first + where.size] = block.reshape(len(block), where.size)
+            first += where.size
+        jacobian *= self.era_gain
+        return unknowns, jacobian
 
     def _end_blocks(self, end: int) -> list[tuple[Index, Complex]]:
         slots, setting = self.model.slots, self.state[end]
         near, far = self.ends[end], self.ends[1 - end]
         lit = self.illumination(end)
         suspect = self.model.suspect[end][setting.chains]
-        shares, codes = np.broadcast_arrays(lit * near.gains, setting.codes)
-        used, column = np.unique(codes, return_inverse=True)
-        cell = (column.reshape(len(shares), -1) + len(used) * np.arange(len(shares))[:, None]).ravel()
-        size = len(shares) * len(used)
-        by_state = np.bincount(cell, shares.real.ravel(), size) + 1j * np.bincount(
-            cell, shares.imag.ravel(), size
-        )
+        rows, states = len(self.readings), len(slots.tables[end])
+        shares = np.broadcast_to(lit * near.gains, (rows, *near.gains.shape))
+        is_used = np.bincount(setting.codes.ravel(), minlength=states) > 0
+        columns = int(is_used.sum())
+        cells = (np.cumsum(is_used) - 1)[setting.codes] + columns * np.arange(rows)[:, None, None]
+        by_state = sums_by(cells.ravel(), shares.ravel(), rows * columns).reshape(rows, columns)
         slopes = [
             np.einsum(near.subscripts, near.weights * 1j * slope, near.steering) * far.beams * self.path_gains
             for slope in self.model.ends[end].phase_slopes_rad.T
@@ -208,6 +217,6 @@ class Prediction(Field):
         return [
             (slots.gains[end][setting.chains], lit * near.states),
             (slots.stuck[end][setting.chains][suspect], lit[:, suspect]),
-            (slots.tables[end][used], by_state.reshape(len(shares), -1)),
+            (slots.tables[end][is_used], by_state),
             (slots.tilts[end], np.stack(slopes, axis=-1).sum(axis=(2, 3))),
         ]

@@ -64,7 +64,7 @@ def _explains(given: Fit, noise: Noise) -> bool:
 
 def _strengths(model: Model) -> Real:
     amplitudes: Real = np.linalg.norm(model.path_gains.reshape(len(model.paths), -1), axis=1)
-    return amplitudes / amplitudes[0]
+    return amplitudes / float(amplitudes[0])
 
 
 def _search(problem: _Problem, start: Model) -> Fit:
@@ -151,7 +151,7 @@ def _turns(end: End) -> Real:
         reach = min(0.95, np.pi / steps.min()) if len(steps) else 0.0
         axes.append(np.linspace(-reach, reach, 2 * int(np.ceil(reach * 2 * steps.sum() / np.pi)) + 1))
     turns: Real = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    return turns[np.hypot(*turns.T) <= 0.96]
+    return np.compress(np.hypot(*turns.T) <= 0.96, turns, axis=0)
 
 
 def _strongest_left(result: Fit, noise: Noise) -> tuple[tuple[Real, Real], float]:
@@ -178,7 +178,9 @@ def _strongest_left(result: Fit, noise: Noise) -> tuple[tuple[Real, Real], float
             toward_tx = np.broadcast_to(
                 tx.weights[:, s] * tx.steering[0, r, s], (len(residual), len(grids[TX]))
             )
-            beams.setdefault((rx.subarrays[r], tx.subarrays[s]), []).append((residual, toward_tx, toward_rx))
+            beams.setdefault((int(rx.subarrays[r]), int(tx.subarrays[s])), []).append(
+                (residual, toward_tx, toward_rx)
+            )
     explained = np.zeros((len(turns[RX]), len(turns[TX])))
     for parts in beams.values():
         residual, toward_tx, toward_rx = (np.concatenate(part) for part in zip(*parts, strict=True))

@@ -48,13 +48,16 @@ def prior_of(model: Model) -> Prior:
     along, across, step = np.zeros(size), np.zeros(size), np.ones(size)
     for end in ENDS:
         gains, tilts, tables = slots.gains[end], slots.tilts[end], slots.tables[end]
-        typical = np.median(np.abs(model.gains(end)), axis=1, keepdims=True)
+        sound = ~model.suspect[end]
+        typical = (np.sum(np.abs(model.gains(end)) * sound, axis=1) / np.maximum(sound.sum(axis=1), 1))[
+            :, None
+        ]
         # A dead chain has no typical gain of its own.
         typical = np.maximum(typical, 0.1 * max(typical.max(), _PINNED))
         # Equal amplitudes are all that tells an echo from a pattern of gains when the far end is one horn.
         direction[gains] = np.exp(1j * np.angle(model.gains(end)))
         centre[gains] = typical * direction[gains]
-        along[gains] = ((model.gains(end) != 0) & ~model.suspect[end]) / (_AMPLITUDE_SPREAD * typical) ** 2
+        along[gains] = ((model.gains(end) != 0) & sound) / (_AMPLITUDE_SPREAD * typical) ** 2
         step[gains] = step[slots.stuck[end]] = typical
         centre[tables] = model.first_tables[end]
         along[tables] = across[tables] = _TABLE_SPREAD**-2

@@ -88,7 +88,8 @@ def _across(covariance: Real, unknowns: Index, wanted: Index, values: Complex, s
     first = 2 * np.searchsorted(unknowns, wanted)
     normal = 1j * np.exp(1j * np.angle(values)) * steps[wanted]
     parts = ((first, normal.real), (first + 1, normal.imag))
-    return np.sum([np.outer(u, v) * covariance[np.ix_(i, j)] for i, u in parts for j, v in parts], axis=0)
+    terms = [np.outer(u, v) * covariance[np.ix_(i, j)] for i, u in parts for j, v in parts]
+    return np.asarray(sum(terms))
 
 
 def _detrended(covariance: Real, trend: Real) -> Real:

@@ -136,6 +136,10 @@ class Instrument(Protocol):
     def integration_s(self) -> float:
         """The integration time of one reading. Known once configured."""
 
+    @property
+    def point_s(self) -> float:
+        """The integration time of one point of a sweep. Known once configured."""
+
     def open(self) -> Identity:
         """Connect and identify, changing nothing."""
 

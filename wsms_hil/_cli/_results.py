@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from wsms_hil._cli._shell import emit
+from wsms_hil._cli.analyze import show_band
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -32,6 +33,7 @@ def _show(run: Run, console: Console) -> None:
         console.print(table, "")
     for line in _lines(summary):
         console.print(line, soft_wrap=True)
+    show_band(console, summary)
 
 
 def _rate_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:

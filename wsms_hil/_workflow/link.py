@@ -73,7 +73,8 @@ class MeasuredLink:
         paths = self.link.paths
         error_power = paths.error_power + paths.sensitivity * self._shifter_error_rad**2
         relative = error_power / np.maximum(np.abs(paths.gains) ** 2, error_power / 6)
-        return np.degrees(np.sqrt(relative / 2))
+        uncertainty_deg: Real = np.degrees(np.sqrt(relative / 2))
+        return uncertainty_deg
 
     def geometry(self) -> dict[str, Any]:
         return geometry_report(self.pointed.calibrated.scene, self.path_gains[0])

@@ -84,6 +84,7 @@ class Steps:
         error_deg = np.degrees(np.sqrt(link.error_power / 2 / np.mean(np.abs(link.matrix) ** 2)))
         by_pair_deg = np.full(calibrated.paths.gain.shape[1:], error_deg)
         self.add({}, offset_uncertainties(refreshed, by_pair_deg, self.shifter_error_rad))
+        self.rig.trust_so_far()
         return self.use(refreshed)
 
     def is_slow_to_route(self) -> bool:
@@ -127,7 +128,12 @@ class Steps:
         h_band = meter.sweep(lambda plan: self.rig.read_band(plan, start_hz, stop_hz, points))
         tx, rx = (measured.pointed.weights(end) for end in ENDS)
         summary, arrays = analyze_band(
-            self.bench, np.linspace(start_hz, stop_hz, points), h_band, self.warn, (tx, rx)
+            self.bench,
+            np.linspace(start_hz, stop_hz, points),
+            h_band,
+            self.warn,
+            (tx, rx),
+            scene=measured.pointed.calibrated.scene,
         )
         # What was measured at the carrier stands.
         self.add(

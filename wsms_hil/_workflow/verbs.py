@@ -95,6 +95,7 @@ def _measure(band: Band, steps: Steps, stored: Calibrated | None) -> None:
 def _checked(bench: Bench, band: Band) -> Band:
     if band is not None and not 0 < band[0] < bench.frequency_hz:
         raise InputError(f"the span must be above 0 and below the carrier, not {band[0]:g} Hz")
-    if band is not None and not 11 <= band[1] <= _MOST_POINTS:
-        raise InputError(f"a sweep takes from 11 to {_MOST_POINTS} points, not {band[1]}")
-    return band
+    if band is not None and not 13 <= band[1] <= _MOST_POINTS:
+        raise InputError(f"a sweep takes from 13 to {_MOST_POINTS} points, not {band[1]}")
+    # The carrier must be one of the points.
+    return band and (band[0], band[1] | 1)
