@@ -24,6 +24,7 @@ from tests.benches import bench, both_ends
 from wsms_calibration.plan import Plan, Readings
 from wsms_hil._bench import Bench
 from wsms_hil._records import Record
+from wsms_hil._report import preload
 from wsms_hil._rig import LiveRig, Rig, open_rig
 from wsms_hil.sim import World, simulate
 from wsms_hil.sim._child import simulate_in_child
@@ -83,7 +84,9 @@ def sequencing(folder: Path) -> Iterator[bool]:
             values[trigger] = rig.read(part).values
             seconds_each[trigger] = (time.perf_counter() - started) / len(part)
     ratio = seconds_each[False] / seconds_each[True]
-    name = f"sequenced ({seconds_each[True] * 1e3:.2f} ms) against step by step ({seconds_each[False] * 1e3:.1f} ms)"
+    name = (
+        f"sequenced ({seconds_each[True] * 1e3:.2f} ms) against stepped ({seconds_each[False] * 1e3:.1f} ms)"
+    )
     yield show(name, f"{ratio:.1f} x", ">= 12 x", ratio >= 12)
     differences = values[True][: len(values[False])] - values[False]
     excess = np.sqrt(np.mean(np.abs(differences) ** 2) / 2) / World(large).noise_rms(
@@ -108,6 +111,7 @@ def applying(folder: Path) -> Iterator[bool]:
 
 def steps(folder: Path) -> Iterator[bool]:
     """The devices have a process of their own, so this one's processor time is the controller's."""
+    preload()
     for name, extra in (("with", {"get_all": "GET {chain}"}), ("without", {})):
         text = bench(**both_ends(boards={"driver": "text", "profile": _PROFILE | extra}))
         with simulate_in_child(text) as served, _watching_reads() as reads:

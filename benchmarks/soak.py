@@ -50,7 +50,7 @@ class Trial:
     boards: str
     bench: Bench
     stop: tuple[str, int] | None
-    """ "kill" or "terminate", and after how many readings. None of them means while it starts."""
+    """How it is stopped (kill or terminate), and after how many readings. Zero is while it starts."""
     statuses: list[int | None] = field(default_factory=list)
     delivered: float | None = None
     readings: int = 0
@@ -93,14 +93,14 @@ def carry_out(trial: Trial, folder: Path) -> Trial:
     out = folder / "run"
     with ExitStack() as devices:
         served = devices.enter_context(simulate(trial.bench, seed=trial.seed))
-        status = _run(trial, served, folder, trial.stop)
+        status = run_once(trial, served, folder, trial.stop)
         while status != 0 and len(trial.statuses) < 3 and not _judge_stop(trial, status, folder):
             if _is_finished(out):
                 break
             if status in (3, 4) or trial.seed % 2:
                 # Mended and met again later: the boards have rebooted, and the phase has moved.
                 served = devices.enter_context(simulate(trial.bench, seed=trial.seed, resumed=True))
-            status = _run(trial, served, folder, None)
+            status = run_once(trial, served, folder, None)
         if trial.failure is None and not _judge_stop(trial, status, folder) and _is_finished(out):
             trial.delivered = served.score(open_run(out).arrays).delivered
             if trial.delivered is None or trial.delivered < LEAST_DELIVERED:
@@ -108,7 +108,7 @@ def carry_out(trial: Trial, folder: Path) -> Trial:
     return trial
 
 
-def _run(trial: Trial, served: SimulatedBench, folder: Path, stop: tuple[str, int] | None) -> int | None:
+def run_once(trial: Trial, served: SimulatedBench, folder: Path, stop: tuple[str, int] | None) -> int | None:
     """Return the exit status, which is negative after a signal that was not handled, or None for a hang."""
     (folder / "bench.yaml").write_text(served.bench.text, encoding="utf-8")
     arguments = ["run", str(folder / "bench.yaml"), "--out", str(folder / "run"), "--json"]
@@ -196,9 +196,8 @@ def main() -> int:
     delivered = [trial.delivered for trial in trials if trial.delivered is not None]
     failures = Counter(trial.failure.partition(":")[0] for trial in trials if trial.failure)
     print(f"\n{len(trials)} simulated runs, of which {sum(len(t.statuses) > 1 for t in trials)} were resumed")
-    print(
-        f"finished: {len(delivered)}, the worst at {min(delivered, default=0):.1%} (target: {LEAST_DELIVERED:.0%})"
-    )
+    worst = min(delivered, default=0)
+    print(f"finished: {len(delivered)}, the worst at {worst:.1%} (target: {LEAST_DELIVERED:.0%})")
     print(f"still an error after resuming: {sum(not t.delivered and not t.failure for t in trials)}")
     print(f"silently wrong, hung, or unreadable: {json.dumps(failures) if failures else 0} (target: 0)")
     return 1 if failures else 0

@@ -13,6 +13,8 @@ from wsms_hil._rig import open_rig
 from wsms_hil.sim import World, simulate
 
 ELEMENTS, STATES = 16, 16
+KIND = "check"
+"""Its records have no report, which would take longer to draw than these tests do to run."""
 _PROFILE = {"identify": "*IDN?", "set_all": "SET {chain} {codes}", "ok": "OK"}
 _ENABLE, _READ_BACK = {"enable": "EN {chain} {on}"}, {"get_all": "GET {chain}"}
 
@@ -109,7 +111,7 @@ def rig_on(described, folder, *, resume=False, **options):
         start = Record.resume if resume else Record.create
         options = {"operator": served.operator} | options
         with (
-            start(folder, "calibrate", served.bench) as record,
+            start(folder, KIND, served.bench) as record,
             open_rig(served.bench, record, **options) as rig,
         ):
             yield rig, record, served

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.rig.bench_side import (
+    KIND,
     assert_true_and_whole,
     chains_on,
     coded_plan,
@@ -55,7 +56,7 @@ def test_a_stop_leaves_the_bench_safe_and_a_resume_loses_little(kind, error, tmp
     strike_after(monkeypatch, 0.7 * ROWS, error)
     with simulate(described) as served:
         found = front_panel(served)
-        record = Record.create(tmp_path, "calibrate", served.bench)
+        record = Record.create(tmp_path, KIND, served.bench)
         with pytest.raises(type(error)), record, open_rig(served.bench, record) as rig:
             read_all(rig)
         assert front_panel(served) == found
@@ -86,12 +87,25 @@ def test_an_unplugged_board_is_named_and_the_others_are_muted(tmp_path):
         small_bench("text", [fault("unplug", "tx0", 40)], tx={"boards": {"startup": "0.2 s"}})
     ) as served:
         found, port = front_panel(served), served.bench.tx.boards.ports[0]
-        record = Record.create(tmp_path, "calibrate", served.bench)
+        record = Record.create(tmp_path, KIND, served.bench)
         with pytest.raises(DeviceError, match=port), record, open_rig(served.bench, record) as rig:
             read_all(rig)
         assert front_panel(served) == found
         assert chains_on(served)[1] == [False] * 4
     assert any("could not be muted" in warning for warning in record.warnings)
+
+
+def test_a_refusal_before_anything_was_set_leaves_the_beams_on(tmp_path):
+    with simulate(small_bench()) as served:
+        with (
+            Record.create(tmp_path / "a", KIND, served.bench) as record,
+            open_rig(served.bench, record) as rig,
+        ):
+            rig.apply(*np.ones((2, 2, 2, 16)))
+        record = Record.create(tmp_path / "b", KIND, served.bench)
+        with pytest.raises(InputError), record, open_rig(served.bench, record):
+            raise InputError("that calibration is of other boards")
+        assert chains_on(served) == [[True] * 4] * 2
 
 
 def test_a_resume_takes_again_what_failed_its_check_and_keeps_what_passed(tmp_path):
@@ -126,7 +140,7 @@ def test_a_resume_on_swapped_ports_is_refused(tmp_path):
         rig.reader.read(FIRST)
     with simulate(small_bench()) as served:
         swapped = served.bench.with_changes({"tx": {"boards": {"ports": served.bench.tx.boards.ports[::-1]}}})
-        record = Record.resume(tmp_path, "calibrate", swapped)
+        record = Record.resume(tmp_path, KIND, swapped)
         with pytest.raises(InputError, match="SIM-TX1, and was SIM-TX0"), record, open_rig(swapped, record):
             pass
 
@@ -147,7 +161,7 @@ def test_a_replay_gives_the_very_readings_with_no_device(tmp_path):
 
 def test_a_second_run_on_the_same_devices_is_refused_and_names_the_first(tmp_path):
     with rig_on(small_bench(), tmp_path / "first") as (rig, _, served):
-        record = Record.create(tmp_path / "second", "calibrate", served.bench)
+        record = Record.create(tmp_path / "second", KIND, served.bench)
         with (
             pytest.raises(DeviceError, match=r"in use by the run in .*first"),
             record,
@@ -166,4 +180,6 @@ def test_an_address_is_locked_however_it_is_spelt():
     assert len(set(map(same_device, spellings))) == 1
     assert same_device("socket://roof.invalid:4001") != same_device("socket://roof.invalid:4002")
     assert same_device("rfc2217://roof.invalid:4001?timeout=3") == same_device("socket://roof.invalid:4001")
+    assert same_device("TCPIP::vna.invalid::INSTR") == same_device("TCPIP0::vna.invalid::inst0::INSTR")
+    assert len({same_device(f"TCPIP::gateway.invalid::gpib0,{unit}::INSTR") for unit in (16, 17)}) == 2
     assert same_device("com7") == same_device(r"\\.\COM7") != same_device("COM8")

@@ -85,12 +85,14 @@ class Ends:
         self.tx = tx
         self.rx = rx
         self.pool = pool
+        self.was_driven = False
         self.subarrays = [*tx.subarrays, *rx.subarrays]
 
     def paired_with(self, plan: Plan) -> tuple[tuple[End, EndPlan], ...]:
         return (self.tx, plan.tx), (self.rx, plan.rx)
 
     def connect(self, plan: Plan, row: int) -> None:
+        self.was_driven = True
         for end, states in self.paired_with(plan):
             end.connect(states, row)
 
@@ -101,6 +103,7 @@ class Ends:
         side_by_side(self.pool, jobs)
 
     def apply(self, codes_tx: Codes, codes_rx: Codes) -> None:
+        self.was_driven = True
         side_by_side(self.pool, [*self.tx.beams(codes_tx), *self.rx.beams(codes_rx)])
 
     def forget(self) -> None:

@@ -9,10 +9,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from wsms_drivers import DeviceError
-from wsms_hil._atomic import write_atomically
+
+_VISA_HOST = re.compile(r"tcpip\d*::(\[.*\]|[^:]+)(?:::(?!instr$)([^:]+))?(?:::socket|::instr)?")
+_URL_HOST = re.compile(r"\w+://([^?]+):(\d+)")
 
 
 @contextmanager
@@ -23,25 +25,24 @@ def locked(addresses: Iterable[str], run_folder: Path) -> Iterator[dict[str, Pat
         for name, address in sorted({same_device(address): address for address in addresses}.items()):
             path = _folder() / hashlib.sha256(name.encode()).hexdigest()[:32]
             lock, note = FileLock(path.with_suffix(".lock"), mode=0o666), path.with_suffix(".json")
-            try:
-                lock.acquire(timeout=0)
-            except Timeout:
-                raise DeviceError(_in_use(address, _holder(note))) from None
-            held.callback(lock.release)
-            if (earlier := _holder(note)) is not None:
+            with _turn():
+                earlier = _holder(note)
+                try:
+                    lock.acquire(timeout=0)
+                except Timeout:
+                    raise DeviceError(_in_use(address, earlier)) from None
+                held.callback(_free, lock, note)
+                with suppress(OSError):
+                    _leave_note(note, run_folder)
+            if earlier is not None:
                 abandoned[address] = earlier[0]
-            held.callback(_remove, note)
-            with suppress(OSError):
-                write_atomically(note, json.dumps({"run": str(run_folder), "process": os.getpid()}).encode())
         yield abandoned
 
 
 def same_device(address: str) -> str:
     """Return one spelling for all the ways to write a device's address."""
-    network = re.match(r"tcpip\d*::(.+?)(?:::(\d+)::socket|::.*)?$|\w+://([^?]+):(\d+)", address.lower())
-    if network:
-        host = (network[1] or network[3]).replace("localhost", "127.0.0.1")
-        return f"{host}:{network[2] or network[4] or ''}"
+    if network := _VISA_HOST.fullmatch(address.lower()) or _URL_HOST.match(address.lower()):
+        return f"{network[1].replace('localhost', '127.0.0.1')}:{network[2] or 'inst0'}"
     if address.startswith("/"):
         return os.path.realpath(address)
     return address.lower().removeprefix("\\\\.\\")
@@ -56,6 +57,15 @@ def _folder() -> Path:
     return folder
 
 
+def _leave_note(note: Path, run_folder: Path) -> None:
+    # Anyone can write in this folder, so no name that could be a link is opened for writing.
+    descriptor, name = tempfile.mkstemp(dir=note.parent)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        json.dump({"run": str(run_folder), "process": os.getpid()}, file)
+    Path(name).chmod(0o644)
+    Path(name).replace(note)
+
+
 def _holder(note: Path) -> tuple[Path, int] | None:
     try:
         fields = json.loads(note.read_bytes())
@@ -64,9 +74,17 @@ def _holder(note: Path) -> tuple[Path, int] | None:
         return None
 
 
-def _remove(note: Path) -> None:
-    with suppress(OSError):
-        note.unlink()
+def _turn() -> BaseFileLock:
+    """Held while a lock is taken or freed, so that its file can be removed without a race."""
+    return FileLock(_folder() / "turn.lock", timeout=10, mode=0o666)
+
+
+def _free(lock: BaseFileLock, note: Path) -> None:
+    with suppress(OSError), _turn():
+        lock.release()
+        note.unlink(missing_ok=True)
+        Path(lock.lock_file).unlink(missing_ok=True)
+    lock.release()
 
 
 def _in_use(address: str, holder: tuple[Path, int] | None) -> str:

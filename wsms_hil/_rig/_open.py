@@ -68,7 +68,8 @@ def open_rig(
         try:
             yield rig
         except BaseException as error:
-            side_by_side(ends.pool, [partial(_mute, subarray, record) for subarray in ends.subarrays])
+            if ends.was_driven or not isinstance(error, InputError):
+                side_by_side(ends.pool, [partial(_mute, subarray, record) for subarray in ends.subarrays])
             if isinstance(error, UntrustedError) and not isinstance(error, DisturbedError):
                 # Resuming from the readings that failed a check would only fail it again.
                 with suppress(OSError):

@@ -1,6 +1,8 @@
 """How long readings take, and so how much of the work is left."""
 
 import time
+from collections import deque
+from statistics import median
 
 from wsms_hil._progress import Progress
 from wsms_hil._rig._diary import Setup
@@ -8,8 +10,9 @@ from wsms_hil._rig._diary import Setup
 _STEP_OVERHEAD_S = 0.025
 """One serial exchange, two SCPI exchanges and the start of a sweep, until the bench has been timed."""
 _SWEEP_OVERHEAD_SHARE = 0.15
-_STEPS_TO_TIME = 30
-_SWEPT_READINGS_TO_TIME = 1000
+_LAPS_TO_TIME = 5
+_READINGS_IN_A_LAP = {False: 8, True: 120}
+"""Step by step, and in triggered sweeps."""
 _SECONDS_BETWEEN_UPDATES = 0.05
 
 
@@ -21,8 +24,8 @@ class Pace:
         self._done_before = 0
         self._plan_rows = 0
         self._expected = 0
-        self._timed_readings = 0
-        self._timed_s = 0.0
+        self._lap_readings = 0
+        self._seconds_each: deque[float] = deque(maxlen=31)
         self._lap_started = self._shown_at = 0.0
 
     def expect(self, readings_left: int) -> None:
@@ -30,21 +33,23 @@ class Pace:
 
     def seconds_for(self, readings: int) -> float:
         integration_s, sequenced = self._setup.integration_s, self._setup.sequenced
-        if self._timed_readings >= (_SWEPT_READINGS_TO_TIME if sequenced else _STEPS_TO_TIME):
-            return readings * max(self._timed_s / self._timed_readings, integration_s)
+        if len(self._seconds_each) >= _LAPS_TO_TIME:
+            # A median leaves out the waits for an operator, or for the beam to clear.
+            return readings * max(median(self._seconds_each), integration_s)
         overhead_s = integration_s * _SWEEP_OVERHEAD_SHARE if sequenced else _STEP_OVERHEAD_S
         return readings * (integration_s + overhead_s)
 
     def begin(self, label: str, rows: int) -> None:
         self._label, self._plan_rows = label, rows
-        self._lap_started = time.monotonic()
+        self._lap_started, self._lap_readings = time.monotonic(), 0
         self._show(0)
 
     def advance(self, readings: int, rows_done: int) -> None:
         now = time.monotonic()
-        self._timed_readings += readings
-        self._timed_s += now - self._lap_started
-        self._lap_started = now
+        self._lap_readings += readings
+        if self._lap_readings >= _READINGS_IN_A_LAP[self._setup.sequenced]:
+            self._seconds_each.append((now - self._lap_started) / self._lap_readings)
+            self._lap_started, self._lap_readings = now, 0
         if now - self._shown_at > _SECONDS_BETWEEN_UPDATES:
             self._show(rows_done)
 

@@ -54,7 +54,7 @@ def recover(
     for reference in tally.references:
         if reference.key == key:
             reference.is_good = watch.agrees(key, reference.magnitude)
-    return f"the signal rose by {step_db:.1f} dB and stayed there: the beam was obstructed before"
+    return f"the signal rose by {step_db:.1f} dB for good: the beam had been blocked, or a gain changed"
 
 
 def _read_until_settled(suspect: Reference, watch: Watch, read: Callable[[int, bool], float]) -> list[float]:

@@ -15,7 +15,6 @@ from wsms_hil._bench import Bench
 from wsms_hil._errors import InputError
 from wsms_hil._rig._diary import Diary, PastPlan, Setup
 from wsms_hil._rig._ends import Ends
-from wsms_hil._rig._sequencer import swept_point_s
 from wsms_hil._rig._session import Session, Tools
 from wsms_hil._rig._stepper import Stepper
 from wsms_hil._rig._tally import Kept, Tally
@@ -158,7 +157,7 @@ class LiveRig(Rig):
         stepper = Stepper(
             self.ends,
             partial(self.instrument.sweep, *band),
-            swept_point_s(self.instrument),
+            self.instrument.point_s,
             self.tools.watch.differ,
         )
         return replace(self.tools, stepper=stepper, sequencer=None, watch=Watch())

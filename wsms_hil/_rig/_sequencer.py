@@ -27,7 +27,7 @@ class SweepSequencer:
     """Loads the next block into the boards' idle banks while the instrument sweeps this one."""
 
     def __init__(self, ends: Ends, instrument: Instrument, dwell_s: float, most_rows: int) -> None:
-        self.point_s = swept_point_s(instrument)
+        self.point_s = instrument.point_s
         self.most_rows = most_rows
         self._ends = ends
         self._instrument = instrument
@@ -109,11 +109,6 @@ class SweepSequencer:
     def _moves(self, plan: Plan, rows: Index) -> Index:
         chains = np.array([end.connections(part.select[rows]) for end, part in self._ends.paired_with(plan)])
         return np.flatnonzero(np.diff(chains).any(axis=0)) + 1
-
-
-def swept_point_s(instrument: Instrument) -> float:
-    """A point of a sweep may take less than a single reading, where that is the mean of several."""
-    return float(getattr(instrument, "point_s", instrument.integration_s))
 
 
 def _even_share(left: int, size: int) -> int:
