@@ -93,9 +93,12 @@ class SimWire:
             self._reboots_on_open |= bool(self.take("reboot_on_open"))
             if self._reboots_on_open:
                 self._boot(connection)
-            while connection.recv(1, socket.MSG_PEEK):
+            # Peeking first leaves no moment at which `catch_up` sees neither bytes nor work.
+            while self._timing.real_time or connection.recv(1, socket.MSG_PEEK):
                 self._working = True
-                self._handle(connection.recv(4096))
+                if not (data := connection.recv(4096)):
+                    return
+                self._handle(data)
                 self._working = False
         finally:
             self._working = False

@@ -110,7 +110,8 @@ class NativeBoard(TrackedBoard):
 
     def _check_state(self, chains: Sequence[int]) -> None:
         # Every command was checked by its CRC, so only a reboot can have changed anything.
-        self._command(Opcode.PING)
+        if chains:
+            self._command(Opcode.PING)
 
     def _spans(self, first: int, end: int) -> Iterator[tuple[int, int]]:
         most = (frames.MAX_PAYLOAD - frames.SPAN.size) * 8 // self._board.bits
