@@ -67,6 +67,8 @@ CASES = {
     "responses.yaml": (lambda: bench(elements="[128, 128]", bits=12), limits.SHIFTER_STATES_IN_END),
     "large.tsv": (2**32, "4 MiB"),
     "states.tsv": (lambda: "code\tphase\n" + "".join(f"{n}\t{n}\n" for n in range(4097)), limits.STATES),
+    "columns.tsv": (lambda: "code,phase" + ",x" * 40_000 + "\n" + "1,2\n" * 100_000, limits.TABLE_COLUMNS),
+    "cells.tsv": (lambda: "code,phase" + ",x" * 2000 + "\n" + "1,2\n" * 100_000, limits.TABLE_CELLS),
     "large.s2p": (2**32, "64 MiB"),
     "lines.s2p": (lambda: "\n" * (limits.LINES + 1), limits.LINES),
     "line.s2p": (lambda: "1 " * limits.LINE_CHARACTERS, limits.LINE_CHARACTERS),
@@ -74,6 +76,11 @@ CASES = {
     "points.s1p": (lambda: points(limits.SWEEP_POINTS + 1), limits.SWEEP_POINTS),
     "band.s1p": (lambda: points(257), limits.BAND_VALUES),
     "points.csv": (lambda: "freq,re,im\n" + "1,1,1\n" * 500_000, limits.SWEEP_POINTS),
+    "channels.csv": (lambda: "BEGIN\nfreq,re,im\n1,1,1\nEND\n" * 10_000, limits.SWEEP_SECTIONS),
+    "variables.cti": (
+        lambda: "CITIFILE\n" + "".join(f"VAR v{n} MAG 1\n" for n in range(100_000)),
+        limits.SWEEP_SECTIONS,
+    ),
     "points.cti": (lambda: "CITIFILE A.01.00\nVAR FREQ MAG 999999999999\n", limits.SWEEP_POINTS),
     "segment.cti": (lambda: "CITIFILE\nVAR FREQ MAG 2\nSEG_LIST_BEGIN\nSEG 1 2 1e15\n", limits.SWEEP_POINTS),
 }
@@ -86,11 +93,13 @@ def test_each_limit_is_refused_with_the_file_and_the_limit(tmp_path):
                 file.write(content())
             else:
                 file.truncate(content)
+    (tmp_path / "keys.yaml").write_text("".join(f"K{n}:\n" for n in range(8000)), encoding="utf-8")
     os.mkfifo(tmp_path / "endless.yaml")
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-c", CAPPED, tmp_path]
     output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True, timeout=100).stdout
     messages = json.loads(output)
+    assert messages["keys.yaml"].endswith("more problems")
     assert "not an ordinary file" in messages["endless.yaml"]
     for name, (_, limit) in CASES.items():
         assert all(part in messages[name] for part in (name, "limit", f" {limit}")), messages[name]

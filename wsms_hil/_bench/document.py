@@ -1,7 +1,8 @@
 """A YAML file checked against a section, with every problem given its file, line and key."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -47,25 +48,12 @@ class Document:
         """Raises one error with all the problems, in the order of their lines. Returns if there are none."""
         # What follows from a number split at its comma is not a second mistake.
         split = {line for line, text in self.yaml_problems if "ambiguous" in text}
-        found = [(self._line_of(key), _named(key, text)) for key, text in problems]
+        problems = list(problems)
+        lines = dict(_lines(self.root, ())) if problems else {}
+        found = [(_line_of(key, lines), _named(key, text)) for key, text in problems]
         found = [*self.yaml_problems, *(entry for entry in found if entry[0] not in split)]
         found.sort(key=lambda entry: entry[0] or 0)
         raise_together(located(self.path, line, text) for line, text in found)
-
-    def _line_of(self, key: Key) -> int | None:
-        """The line of the key, or else of the nearest group that should hold it."""
-        node: object = self.root
-        line: int | None = 1
-        for part in key:
-            if isinstance(node, Group) and (own := node.key_like(part)) is not None:
-                line = node.lines.get(normal_key(own))
-                node = node[own]
-            elif isinstance(node, Items) and isinstance(part, int) and part < len(node.lines):
-                line = node.lines[part]
-                node = node[part]
-            else:
-                break
-        return line
 
     def merged(self, changes: Mapping[str, object]) -> Self:
         return type(self)(self.path, _merge(self.root, changes))
@@ -83,6 +71,23 @@ def load_section(model: type[_Model], path: Path) -> _Model:
     """Reads a YAML file that holds one section, such as a board's profile."""
     document = Document.parse(read_text(path, limits.YAML_BYTES), path, model)
     return document.validate(model, Source(path.parent))
+
+
+def _lines(node: object, key: Key) -> Iterator[tuple[Key, int | None]]:
+    """Every key below a node, with its line. One that was changed after reading has none."""
+    entries: list[tuple[str | int, object, int | None]] = []
+    if isinstance(node, Group):
+        entries = [(normal_key(own), value, node.lines.get(normal_key(own))) for own, value in node.items()]
+    elif isinstance(node, Items):
+        entries = list(zip(count(), node, node.lines, strict=False))
+    for part, value, line in entries:
+        yield (*key, part), line
+        yield from _lines(value, (*key, part))
+
+
+def _line_of(key: Key, lines: Mapping[Key, int | None]) -> int | None:
+    """The line of the key, or else of the nearest group that should hold it."""
+    return next((lines[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in lines), 1)
 
 
 def _named(key: Key, text: str) -> str:

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wsms_hil._files.quantities import quoted
-from wsms_hil._files.sweep import Form, Sweep, check_points, parse_floats, to_complex, trace_name
+from wsms_hil._files.sweep import (
+    Form,
+    Sweep,
+    check_points,
+    check_sections,
+    parse_floats,
+    to_complex,
+    trace_name,
+)
 from wsms_hil._files.text import Line, file_error
 
 _FORMS: dict[str, Form] = {"RI": "ri", "MAGANGLE": "ma", "MA": "ma", "DBANGLE": "db", "DB": "db"}
@@ -59,6 +67,7 @@ class _Reader:
         name = "FREQ" if words[0].startswith("FREQ") else words[0]
         self._counts[name] = int(words[2])
         self._unlisted.append(name)
+        check_sections(len(self._counts), "variables", self._path)
         check_points(math.prod(self._counts.values()), self._path, number)
 
     def _block(self, begin: str, start: int) -> Iterator[Line]:

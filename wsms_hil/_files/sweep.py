@@ -62,6 +62,11 @@ def check_points(points: float, path: Path, line: int | None = None) -> None:
         raise file_error(path, line, f"has more than the limit of {limits.SWEEP_POINTS} points")
 
 
+def check_sections(count: int, kind: str, path: Path) -> None:
+    if count > limits.SWEEP_SECTIONS:
+        raise file_error(path, None, f"has more than the limit of {limits.SWEEP_SECTIONS} {kind}")
+
+
 @dataclass(frozen=True)
 class Sweep:
     path: Path

@@ -16,6 +16,7 @@ from wsms_hil._files.text import Line, file_error, located, raise_together
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 200
+_NAMES_TRIED = 64
 _COMMENT_MARKS = "!#%"
 _NUMBER_LIKE = re.compile(r"[-+]? ?(?:[\d.,]*\d[\d.,]*(?:e[-+]?\d+)? ?[a-z°]{0,3}|0x[\da-f]+|nan|inf)", re.I)
 _UNIT_ALONE = re.compile(r"[(\[]?(?:[kmgt]?hz|db|deg|degrees?|°|rad|m?v|lin|u|-|)[)\]]?", re.I)
@@ -98,8 +99,7 @@ def read_table(
     start, delimiter, names = _find_header(lines, path, is_header, wanted)
     header_line = lines[start][0]
     row_lines, rows, problems = list[int](), list[list[str]](), list[str]()
-    if len(lines) - start > 2 * limits.SWEEP_POINTS:
-        raise file_error(path, None, f"has more rows than the limit of {limits.SWEEP_POINTS} points")
+    _check_size(len(lines) - start, len(names), path)
     for number, line in lines[start + 1 :]:
         cells = _split(line, delimiter)
         if not cells or cells == names or _is_comment(cells[0]):
@@ -120,6 +120,15 @@ def read_table(
     return Table(path, header_line, names, row_lines, rows)
 
 
+def _check_size(lines: int, columns: int, path: Path) -> None:
+    if columns > limits.TABLE_COLUMNS:
+        raise file_error(path, None, f"has more than the limit of {limits.TABLE_COLUMNS} columns")
+    if lines > limits.SWEEP_POINTS + _TITLE_LINES:
+        raise file_error(path, None, f"has more rows than the limit of {limits.SWEEP_POINTS} points")
+    if lines * columns > limits.TABLE_CELLS:
+        raise file_error(path, None, f"has more than the limit of {limits.TABLE_CELLS} cells")
+
+
 def _find_header(
     lines: Sequence[Line], path: Path, is_header: Callable[[list[str]], bool], wanted: str
 ) -> tuple[int, str, list[str]]:
@@ -127,7 +136,7 @@ def _find_header(
     for index, (_, line) in enumerate(lines[:_TITLE_LINES]):
         for delimiter in _DELIMITERS:
             names = _split(line[:100_000].lstrip(_COMMENT_MARKS), delimiter)
-            if len(names) > 1 and is_header(names):
+            if len(names) > 1 and is_header(names[:_NAMES_TRIED]):
                 if _numbers_follow(lines[index + 1 : index + 20], delimiter, is_header):
                     return index, delimiter, names
                 candidates.append((index, delimiter, names))
@@ -139,12 +148,12 @@ def _find_header(
 
 def _numbers_follow(lines: Sequence[Line], delimiter: str, is_header: Callable[[list[str]], bool]) -> bool:
     for _, line in lines:
-        cells = _split(line[:100_000], delimiter)
+        cells = _split(line[:2000], delimiter)
         if cells and _is_comment(cells[0]):
-            if is_header(cells):
+            if is_header(cells[:_NAMES_TRIED]):
                 return False
         elif not all(_UNIT_ALONE.fullmatch(cell) for cell in cells):
-            return sum(map(_is_number, cells)) >= 2
+            return sum(map(_is_number, cells[:_NAMES_TRIED])) >= 2
     return False
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wsms_hil._files.quantities import FREQUENCY
-from wsms_hil._files.sweep import Form, Sweep, to_complex, trace_name
+from wsms_hil._files.sweep import Form, Sweep, check_sections, to_complex, trace_name
 from wsms_hil._files.table import Table, read_table, words
 from wsms_hil._files.text import Line, file_error
 
@@ -49,7 +49,9 @@ def _is_header(names: list[str]) -> bool:
 
 def read_traces(lines: Sequence[Line], path: Path) -> Sweep:
     wanted = "expected Touchstone, CITI, or columns such as Freq(Hz), S21(DB), S21(DEG)"
-    first, *others = (_sweep(read_table(block, path, _is_header, wanted)) for block in _blocks(lines, path))
+    blocks = list(_blocks(lines, path))
+    check_sections(len(blocks), "channels", path)
+    first, *others = (_sweep(read_table(block, path, _is_header, wanted)) for block in blocks)
     alike = [other for other in others if np.array_equal(other.frequencies_hz, first.frequencies_hz)]
     for other in alike:
         first.traces.update({name: trace for name, trace in other.traces.items() if name not in first.traces})
