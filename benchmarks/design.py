@@ -31,17 +31,27 @@ def solve(antennas: int) -> Beamformer:
     return closed_form(_SCENES[antennas], 2, 2, _PROBLEM.power_w, _PROBLEM.noise_w)
 
 
+def written_out(antennas: int) -> tuple[np.ndarray, np.ndarray]:
+    beams = solve(antennas)
+    return beams.P_A, beams.C_A
+
+
 def against_other_solvers(channel: np.ndarray, svd_s: float) -> Iterator[bool]:
-    """Ours starts from the geometry and ends with all four matrices. The others are handed the channel."""
+    """Ours starts from the geometry, and ends with P_D, C_D and the block that P_A and C_A each repeat.
+
+    The others are handed the channel.
+    """
     ours_s = least_seconds(partial(solve, 1024), 500)
-    sparse_s = least_seconds(lambda: svds(channel, k=32, random_state=0), 3)
+    sparse_s = least_seconds(lambda: svds(channel, k=32, random_state=0), 10)
     print(f"Closed form {ours_s * 1e3:.2f} ms, svds {sparse_s:.2f} s, dense SVD {svd_s:.2f} s")
+    written_s = least_seconds(partial(written_out, 1024), 500)
+    print(f"Closed form with P_A and C_A written out {written_s * 1e3:.2f} ms")
     for name, ratio, target in (("a dense SVD", svd_s / ours_s, 1000), ("svds", sparse_s / ours_s, 200)):
         yield show(f"Closed form, times faster than {name}", f"{ratio:.0f}", f">= {target}", ratio >= target)
 
 
 def growth() -> Iterator[bool]:
-    costs = {n: (least_seconds(partial(solve, n), 20), _peak_bytes(n)) for n in _SCENES}
+    costs = {n: (least_seconds(partial(written_out, n), 20), _peak_bytes(n)) for n in _SCENES}
     for antennas in list(costs)[1:]:
         for name, cost, first in zip(("time", "memory"), costs[antennas], costs[1024], strict=True):
             ratio, linear = cost / first, antennas // 1024
@@ -99,7 +109,7 @@ def gain_over_exhaustive() -> Iterator[bool]:
 
 def _peak_bytes(antennas: int) -> int:
     tracemalloc.start()
-    solve(antennas)
+    written_out(antennas)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

@@ -4,6 +4,7 @@ The link is y = C_D^H C_A^H H P_A P_D s, with the squared norm of P_A P_D equal 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,10 +26,18 @@ class DigitalStage:
 
 @dataclass(frozen=True)
 class Beamformer(DigitalStage):
-    """Both stages. The analog matrices are antennas x chains and block diagonal."""
+    """Both stages. The analog ones repeat one block (elements x chains), and are written out on first use."""
 
-    P_A: Complexes
-    C_A: Complexes
+    A_t: Complexes
+    A_r: Complexes
+
+    @cached_property
+    def P_A(self) -> Complexes:
+        return block_diagonal(self.A_t, len(self.P_D) // self.A_t.shape[1])
+
+    @cached_property
+    def C_A(self) -> Complexes:
+        return block_diagonal(self.A_r, len(self.C_D) // self.A_r.shape[1])
 
 
 @dataclass(frozen=True)
@@ -58,8 +67,8 @@ def closed_form(scene: Scene, tx_chains: int, rx_chains: int, power_w: float, no
     tx, rx = aim(channel, tx_chains, rx_chains)
     stage = _diagonalise(kronecker_sum(channel.alpha, channel.G, rx.passed, tx.passed), power_w / noise_w)
     return Beamformer(
-        P_A=block_diagonal(tx.weights, scene.tx.subarray_count),
-        C_A=block_diagonal(rx.weights.conj(), scene.rx.subarray_count),
+        A_t=tx.weights,
+        A_r=rx.weights.conj(),
         P_D=_mix_each_subarray(tx.mix, stage.P_D),
         C_D=_mix_each_subarray(rx.mix.conj(), stage.C_D),
         rate=stage.rate,

@@ -120,6 +120,8 @@ def aimed_paths(scene: Scene, chains: int) -> Indices:
 
 def strongest_paths(alpha: Complexes, chains: int) -> Indices:
     """The line of sight and the strongest others, in the order of the paths; round again for spare chains."""
+    if chains == len(alpha):
+        return np.arange(chains)
     others = sorted(range(1, len(alpha)), key=lambda path: -abs(alpha[path]))
     chosen = [0, *sorted(others[: chains - 1])]
     return np.array([chosen[chain % len(chosen)] for chain in range(chains)])

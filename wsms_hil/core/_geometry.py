@@ -6,6 +6,7 @@ A grid is (along x, along z), and its index is ix * nz + iz.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -17,11 +18,13 @@ SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 Point: TypeAlias = tuple[float, float, float]
 
 
-def grid_steps(counts: tuple[int, int]) -> Reals:
+@lru_cache(maxsize=64)
+def grid_steps(along_x: int, along_z: int) -> Reals:
     """Each point's (x, z) from the centre of a grid with unit steps."""
-    steps = np.empty((*counts, 2))
-    steps[..., 0] = np.arange((1 - counts[0]) / 2, counts[0] / 2)[:, None]
-    steps[..., 1] = np.arange((1 - counts[1]) / 2, counts[1] / 2)
+    steps = np.empty((along_x, along_z, 2))
+    steps[..., 0] = np.arange((1 - along_x) / 2, along_x / 2)[:, None]
+    steps[..., 1] = np.arange((1 - along_z) / 2, along_z / 2)
+    steps.flags.writeable = False
     return steps.reshape(-1, 2)
 
 
@@ -48,12 +51,12 @@ class Array:
     @property
     def element_offsets_m(self) -> Reals:
         """Each element's (x, z) from its subarray's centre."""
-        return self._rolled(grid_steps(self.elements) * self.pitch_m)
+        return self._rolled(grid_steps(*self.elements) * self.pitch_m)
 
     @property
     def subarray_offsets_m(self) -> Reals:
         """Each subarray's centre, as (x, z) from the array's."""
-        return self._rolled(grid_steps(self.subarrays) * self.spacing_m)
+        return self._rolled(grid_steps(*self.subarrays) * self.spacing_m)
 
     @property
     def antenna_offsets_m(self) -> Reals:

@@ -11,9 +11,10 @@ _NEGLIGIBLE_SNR = 1e-30
 def water_fill(snr: Reals) -> Reals:
     """Each stream's share of the power, from its signal to noise at full power. Along the last axis."""
     floors = 1 / np.maximum(snr, _NEGLIGIBLE_SNR)
-    floors -= floors.min(axis=-1, keepdims=True)  # keeps the unit of power from vanishing beside high floors
-    levels = (1 + np.sort(floors).cumsum(axis=-1)) / np.arange(1, snr.shape[-1] + 1)
-    shares: Reals = np.maximum(levels.min(axis=-1, keepdims=True) - floors, 0)
+    rising = np.sort(floors)
+    lowest = rising[..., :1]  # taken off, or the unit of power would vanish beside high floors
+    levels = (1 + (rising - lowest).cumsum(axis=-1)) / np.arange(1, snr.shape[-1] + 1)
+    shares: Reals = np.maximum(levels.min(axis=-1, keepdims=True) - (floors - lowest), 0)
     return shares
 
 

@@ -61,7 +61,7 @@ def trace(scene: Scene, tx_point: Vector, rx_point: Vector) -> Iterator[Ray]:
     if gas_db_per_m is None:
         gas_db_per_m = standard_gas_db_per_m(scene.frequency_hz)
     for reflector in (None, *scene.reflectors):
-        span = _minus(image(rx_point, reflector), tx_point)
+        span = _minus(_image(rx_point, reflector), tx_point)
         length_m = _dot(span, span) ** 0.5
         leaving = arriving = _scaled(span, 1 / length_m)
         gain = (
@@ -78,17 +78,26 @@ def trace(scene: Scene, tx_point: Vector, rx_point: Vector) -> Iterator[Ray]:
 
 def path_lengths_m(scene: Scene, tx_point: Vector, rx_point: Vector) -> Iterator[Any]:
     """The length of each path, for less work than `trace`."""
+    span = _minus(rx_point, tx_point)
+    direct_m2 = _dot(span, span)
     for reflector in (None, *scene.reflectors):
-        span = _minus(image(rx_point, reflector), tx_point)
-        yield _dot(span, span) ** 0.5
+        if reflector is None:
+            yield np.sqrt(direct_m2)
+        else:
+            # The image is farther by this much in the square, which spares finding it.
+            yield np.sqrt(direct_m2 + 4 * _above_m(tx_point, reflector) * _above_m(rx_point, reflector))
 
 
-def image(point: Vector, reflector: Reflector | None) -> Vector:
+def _image(point: Vector, reflector: Reflector | None) -> Vector:
     """Where a point appears to be in a reflector."""
     if reflector is None:
         return point
-    normal = _unit(reflector.normal)
-    return _minus(point, _scaled(normal, 2 * _dot(_minus(point, reflector.point_m), normal)))
+    return _minus(point, _scaled(_unit(reflector.normal), 2 * _above_m(point, reflector)))
+
+
+def _above_m(point: Vector, reflector: Reflector) -> Any:
+    axes = zip(point, reflector.point_m, _unit(reflector.normal), strict=True)
+    return sum((here - there) * normal for here, there, normal in axes if normal)
 
 
 def _reflection(scene: Scene, reflector: Reflector, leaving: Vector, arriving: Vector) -> Any:

@@ -128,7 +128,7 @@ class _Link:
 
     def _phases(self, grid: Grid, spacings_m: Reals) -> Iterator[Complexes]:
         """Every G at each spacing, in batches that keep the memory small."""
-        steps = grid_steps(grid)
+        steps = grid_steps(*grid)
         batch = max(1, _ENTRIES_AT_ONCE // len(steps) ** 2)
         for start in range(0, len(spacings_m), batch):
             offsets_m = spacings_m[start : start + batch, None] * steps

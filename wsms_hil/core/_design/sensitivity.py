@@ -124,7 +124,7 @@ class Link:
             distance_m=tolerance(
                 lambda m: replace(scene, distance_m=scene.distance_m + m), scene.distance_m / 2
             ),
-            roll_rad=tolerance(lambda rad: replace(scene, rx=replace(scene.rx, roll_rad=rad)), math.pi / 2),
+            roll_rad=tolerance(lambda rad: replace(scene, rx=replace(scene.rx, roll_rad=rad)), math.pi / 4),
         )
 
 
