@@ -29,7 +29,9 @@ from wsms_hil.sim import SimulatedBench, simulate
 from wsms_hil.sim._fault_list import fault_kinds
 
 LEAST_DELIVERED = 0.95
-HUNG_AFTER_S = 120
+HUNG_AFTER_S = 90
+"""With no new reading."""
+HUNG_AFTER_READINGS = 20_000
 _READINGS_IN_A_RUN = 1100
 _FATAL = {"unplug", "hang", "gone", "hung", "no_signal", "saturation"}
 _CLEAN_STOPS = {3, 4, 130}
@@ -117,8 +119,11 @@ def run_once(trial: Trial, served: SimulatedBench, folder: Path, stop: tuple[str
     process.start()
     started, readings_before = time.monotonic(), served.world.faults.readings
     startup_s = random.Random(trial.seed).uniform(0, 0.5)
-    while process.is_alive() and (age_s := time.monotonic() - started) < HUNG_AFTER_S:
-        if stop and served.world.faults.readings >= stop[1] and (stop[1] or age_s > startup_s):
+    readings, read_at = readings_before, started
+    while process.is_alive() and time.monotonic() - read_at < HUNG_AFTER_S:
+        if readings < served.world.faults.readings < HUNG_AFTER_READINGS:
+            readings, read_at = served.world.faults.readings, time.monotonic()
+        if stop and readings >= stop[1] and (stop[1] or time.monotonic() - started > startup_s):
             getattr(process, stop[0])()
             stop = None
         process.join(0.002 if stop else 1)

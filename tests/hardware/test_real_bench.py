@@ -17,6 +17,7 @@ from wsms_drivers import Observer
 from wsms_hil._cli.check import prompt_operator
 from wsms_hil._devices.instruments import make_instrument
 from wsms_hil._workflow.check import check_bench
+from wsms_hil._workflow.session import Options
 from wsms_hil.sim import simulate
 
 BENCH_FILE = os.environ.get("WSMS_HIL_BENCH")
@@ -45,7 +46,7 @@ def instrument_settings(described):
 def test_the_bench_passes_its_check_and_the_instrument_is_left_as_it_was(devices, tmp_path):
     described, operator = devices
     before = instrument_settings(described)
-    summary = check_bench(described, out=tmp_path, operator=operator, wire_log=True).summary
+    summary = check_bench(described, Options(tmp_path, operator=operator, wire_log=True)).summary
     assert summary["exit_status"] == 0, f"{summary['error']}\nThe wire log is in {tmp_path}"
     assert instrument_settings(described) == before
 

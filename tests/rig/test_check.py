@@ -14,6 +14,7 @@ from wsms_hil._errors import InputError
 from wsms_hil._rig import _checkup
 from wsms_hil._workflow.check import check_bench
 from wsms_hil._workflow.reference import write_offset
+from wsms_hil._workflow.session import Options
 from wsms_hil.sim import simulate
 from wsms_hil.sim._boards import _NativeSource
 
@@ -30,7 +31,7 @@ def two_subarrays(name="standard", kind="sequenced", **changes):
 def check(described, folder, meddle=lambda served: None):
     with simulate(described) as served:
         meddle(served)
-        summary = check_bench(served.bench, out=folder, operator=served.operator).summary
+        summary = check_bench(served.bench, Options(folder, operator=served.operator)).summary
     return summary, {
         each["name"]: each for each in summary["checks"] if each["status"] in ("warning", "failed")
     }

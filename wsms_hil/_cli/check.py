@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import sys
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wsms_hil._cli._progress import progress_paused, show_progress
+from wsms_hil._cli._devices import Flags, devices, run_options
+from wsms_hil._cli._progress import progress_paused
 from wsms_hil._cli._shell import (
     bench_argument,
     emit,
     json_option,
     out_option,
     printable,
-    real_time_option,
-    seed_option,
     simulate_option,
     wire_log_option,
 )
@@ -43,38 +41,16 @@ def prompt_operator(end: str, chain: int) -> None:
 
 @click.command("check")
 @bench_argument
-@out_option
-@json_option
 @simulate_option
-@real_time_option
-@seed_option
-@wire_log_option
-def check(
-    bench_path: Path,
-    out: Path | None,
-    as_json: bool,
-    simulate: bool,
-    real_time: bool,
-    seed: int | None,
-    wire_log: bool,
-) -> None:
+@run_options
+def check(bench_path: Path, **given: Any) -> None:
     """Identify each device, and test read-back, signal, noise, drift, every chain and the trigger line."""
-    from wsms_hil._bench import load_bench
-    from wsms_hil._workflow.check import check_bench
+    flags = Flags(**given)
+    with devices(bench_path, flags) as (bench, options):
+        from wsms_hil._workflow.check import check_bench
 
-    if real_time and not simulate:
-        raise click.UsageError("--real-time needs --simulate")
-    bench = load_bench(bench_path, needs="shifters" if simulate else "devices")
-    with ExitStack() as stack:
-        operator: Any = prompt_operator
-        if simulate:
-            from wsms_hil._cli.simulate import simulated
-
-            served = stack.enter_context(simulated(bench, seed or 0, real_time))
-            bench, operator = served.bench, served.operator
-        progress = stack.enter_context(show_progress())
-        summary = check_bench(bench, out=out, progress=progress, operator=operator, wire_log=wire_log).summary
-    emit(summary, as_json, partial(_show_check, summary))
+        summary = check_bench(bench, options).summary
+    emit(summary, flags.as_json, partial(_show_check, summary))
     if summary["exit_status"]:
         click.echo(f"{click.style('Error:', fg='red', bold=True)} {printable(summary['error'])}", err=True)
         sys.exit(summary["exit_status"])

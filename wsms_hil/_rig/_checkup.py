@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from wsms_calibration.plan import MUTED, Complex, Index, Real, Routing
+from wsms_calibration.plan import MUTED, Complex, Index, Mask, Real, Routing
 from wsms_hil._bench import Bench
 from wsms_hil._rig._probes import Prober, plan_of
 from wsms_hil._rig._rig import LiveRig
@@ -16,8 +16,8 @@ _SURVEY_ROWS = 32
 _BURST_ROWS = 16
 _BURSTS = 4
 _SECONDS_BETWEEN_BURSTS = 0.4
-_TRIALS = (8, 64)
-"""A chain that looks weak is tried again at length."""
+_TRIALS = (8, 48, 48)
+"""A chain that looks weak is tried again at length, and then through another far chain."""
 _WEAK_SIGNAL_DB = 6.0
 _WEAK_CHAIN_DB = -10.0
 _MOST_JITTER_DEG = (5.0, 20.0)
@@ -129,7 +129,7 @@ class Checkup:
                 selects = [each.random(_BURST_ROWS) for each in self._probers]
                 selects[index][:] = MUTED
                 power = float(np.mean(np.abs(self._read("Checking the muting", *selects)) ** 2))
-                is_seen = self._stands_out(power, _BURST_ROWS) or not self._rig.coherent
+                is_seen = bool(self._stands_out(power, _BURST_ROWS)) or not self._rig.coherent
                 levels_db[prober.name] = _db(power) - _db(np.mean(np.abs(self.survey_values) ** 2)), is_seen
         if not levels_db:
             return Finding("muting", "skipped", "no end chooses its chains by the boards' enables")
@@ -145,10 +145,6 @@ class Checkup:
         silent, weak = [], []
         for index, prober in enumerate(self._probers):
             powers = self._chain_powers(index)
-            far = self._probers[1 - index]
-            if index == 0 and not powers.any() and far.has_one_on and far.chain_count > 1:
-                far.partner = 1
-                powers = self._chain_powers(index)
             prober.partner = int(powers.argmax())
             silent += [f"{prober.name} chain {chain}" for chain in np.flatnonzero(powers == 0)]
             weak += [
@@ -166,27 +162,26 @@ class Checkup:
         """Return the power that each chain of an end adds to the readings: zero where none shows."""
         near, far = self._probers[index], self._probers[1 - index]
         powers = np.zeros(near.chain_count)
-        for trials in _TRIALS:
+        for attempt, trials in enumerate(_TRIALS):
             chains = np.flatnonzero((powers == 0) | _is_weak(powers))
             if not len(chains):
                 break
+            if attempt == len(_TRIALS) - 1:
+                far.partner = (far.partner + 1) % far.chain_count
             near_rows = np.vstack([near.pairs(chain, trials) for chain in chains.tolist()])
             far_rows = np.repeat(far.random(len(chains) * trials), 2, axis=0)
             selects = (near_rows, far_rows) if index == 0 else (far_rows, near_rows)
             values = self._read("Checking each chain", *selects).reshape(len(chains), trials, 2)
-            powers[chains] = [
-                power - self.noise_power
-                if self._stands_out(power, trials // (1 if near.can_vary() else 2))
-                else 0
-                for power in _varying_power(values, near, far)
-            ]
+            found = _varying_power(values, near, far)
+            is_seen = self._stands_out(found, trials if near.can_vary() else trials // 2)
+            powers[chains] = np.maximum(powers[chains], (found - self.noise_power) * is_seen)
         return powers
 
-    def _stands_out(self, power: float, samples: int) -> bool:
+    def _stands_out(self, power: float | Real, samples: int) -> Mask:
         """Whether a mean of so many independent powers is more than noise would give."""
         parts = 2 if self._rig.coherent else 1
         spread = math.sqrt(2 / parts * (1 / samples + 1.5 / self._bursts.size))
-        return power > self.noise_power * math.exp(0.75 * _SIGMAS * spread)
+        return np.asarray(power > self.noise_power * math.exp(0.75 * _SIGMAS * spread))
 
     def _hold(self, select_tx: Index, select_rx: Index) -> tuple[Real, Complex]:
         times_s, bursts = [], []
@@ -212,7 +207,7 @@ def _varying_power(values: Complex, near: Prober, far: Prober) -> Real:
     return np.asarray(np.mean(np.abs(changes) ** 2, axis=1) / 2)
 
 
-def _is_weak(powers: Real) -> np.ndarray:
+def _is_weak(powers: Real) -> Mask:
     return np.asarray(powers < np.median(powers) * 10 ** (_WEAK_CHAIN_DB / 10))
 
 

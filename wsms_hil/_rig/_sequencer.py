@@ -78,7 +78,7 @@ class SweepSequencer:
         return block
 
     def _blocks(self, plan: Plan, rows: Index, every_board: bool) -> Iterator[_Block]:
-        sources = {}
+        sources: dict[Subarray, tuple[StretchMaker, Index]] = {}
         for end, states in self._ends.paired_with(plan):
             maker, by_board = StretchMaker(states), end.by_board(states.select).swapaxes(0, 1)
             sources |= {s: (maker, select) for s, select in zip(end.subarrays, by_board, strict=True)}

@@ -88,9 +88,9 @@ class Subarray:
 
     def doubt(self, is_idle: bool) -> None:
         """Send each chain afresh when it is next wanted. Muted ones are muted again only now and then."""
-        muted = {} if is_idle else {chain: on for chain, on in self._on.items() if not on}
+        muted = [] if is_idle else [chain for chain, on in self._on.items() if not on]
         self.forget()
-        self._on = muted
+        self._on = dict.fromkeys(muted, False)
 
     def forget(self) -> None:
         self.board.forget()

@@ -1,35 +1,29 @@
 """A lab's first five minutes: is every device there, and can this bench be measured?"""
 
-import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from wsms_hil._bench import Bench
 from wsms_hil._outcome import Failure
-from wsms_hil._progress import Progress, no_progress
 from wsms_hil._records import Record, Run
-from wsms_hil._rig import DevicesFailedError, LiveRig, Operator, open_rig
+from wsms_hil._rig import DevicesFailedError, LiveRig, open_rig
 from wsms_hil._rig._checkup import Checkup, Finding
 from wsms_hil._rig._ends import side_by_side
 from wsms_hil._rig._proofs import prove_read_back, prove_trigger
+from wsms_hil._workflow.session import Options
 
 _DEVICE_CHECKS = ("read-back", "trigger")
 
 
-def check_bench(
-    bench: Bench,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    progress: Progress = no_progress,
-    operator: Operator | None = None,
-    wire_log: bool = False,
-) -> Run:
+def check_bench(bench: Bench, options: Options) -> Run:
     """Test the bench. What fails is in the summary: `devices`, `checks`, `error` and `exit_status`."""
     bench.require("devices")
-    with Record.create(out, "check", bench) as record:
+    with Record.create(options.out, "check", bench, options.seed) as record:
         try:
-            with open_rig(bench, record, progress=progress, operator=operator, wire_log=wire_log) as rig:
+            with open_rig(
+                bench, record, progress=options.progress, operator=options.operator, wire_log=options.wire_log
+            ) as rig:
                 findings = list(_findings(bench, rig))
                 side_by_side(rig.ends.pool, [subarray.mute for subarray in rig.ends.subarrays])
         except DevicesFailedError as error:
