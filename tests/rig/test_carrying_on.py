@@ -7,9 +7,17 @@ from tests.rig.bench_side import assert_true_and_whole, coded_plan, fault, noise
 from wsms_calibration.errors import UntrustedError
 from wsms_drivers import DeviceError
 from wsms_hil._rig import _recovery
+from wsms_hil.sim._boards_text import TextFirmware
 
 SPARE = 24 + 190
 """The noise plan, and a sweep or a few stretches taken again."""
+
+
+@pytest.fixture(autouse=True)
+def _reboots_print_no_banner(monkeypatch):
+    """A banner would give every reboot of a text board away."""
+    reboot = TextFirmware.reboot
+    monkeypatch.setattr(TextFirmware, "reboot", lambda firmware: reboot(firmware)[:0])
 
 
 def read_with(described, folder, plan):
@@ -73,11 +81,12 @@ def test_someone_walks_through_the_beam(kind, after, tmp_path, monkeypatch):
     assert "beam" in warnings
 
 
-def test_a_band_sweep_is_guarded_too(tmp_path):
+@pytest.mark.parametrize("kind", ["text", "blind"])
+def test_a_band_sweep_is_guarded_too(kind, tmp_path):
     plan = coded_plan(3, 4)
     sweeps = {}
     for name, faults in {"clean": [], "faulty": [fault("reboot", "rx0", 70)]}.items():
-        with rig_on(small_bench("text", faults), tmp_path / name) as (rig, _, _):
+        with rig_on(small_bench(kind, faults), tmp_path / name) as (rig, _, _):
             sweeps[name] = rig.read_band(plan, 299e9, 301e9, 11)
     assert sweeps["faulty"] == pytest.approx(sweeps["clean"], abs=0.05 * np.abs(sweeps["clean"]).mean())
 

@@ -19,6 +19,7 @@ _READINGS_PER_RESEND = 25
 """A board that is still booting misses the first."""
 _SMALL_STEP_DB = 1.0
 _NO_SIGNAL_SIGMAS = 4
+_NO_SIGNAL_DB = -15.0
 
 
 class DisturbedError(UntrustedError):
@@ -81,13 +82,13 @@ def _read_until_settled(suspect: Reference, watch: Watch, read: Callable[[int, b
 
 
 def _never_returned(magnitude: float, level: float, noise: float) -> str:
-    change = f"the reference moved by {_ratio_db(magnitude, level):+.1f} dB"
-    if magnitude < _NO_SIGNAL_SIGMAS * noise:
-        change = f"no signal: {change}, into the noise,"
+    change_db = _ratio_db(magnitude, level)
+    is_gone = magnitude < _NO_SIGNAL_SIGMAS * noise or change_db < _NO_SIGNAL_DB
+    opening = "There is no signal: the" if is_gone else "The"
     return (
-        f"{change} and did not come back in {PATIENCE_S:.0f} s. Check that nothing stands in the beam, "
-        "that the source is on, and that no cable or array has moved. If the bench has changed for good, "
-        "start a new run."
+        f"{opening} reference moved by {change_db:+.1f} dB and did not come back in {PATIENCE_S:.0f} s. "
+        "Check that nothing stands in the beam, that the source is on, that the receiver is not saturated, "
+        "and that no cable or array has moved. If the bench has changed for good, start a new run."
     )
 
 

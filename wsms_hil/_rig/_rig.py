@@ -16,7 +16,7 @@ from wsms_hil._errors import InputError
 from wsms_hil._rig._diary import Diary, PastPlan, Setup
 from wsms_hil._rig._ends import Ends
 from wsms_hil._rig._session import Session, Tools
-from wsms_hil._rig._stepper import Stepper
+from wsms_hil._rig._stepper import BandStepper
 from wsms_hil._rig._tally import Kept, Tally
 from wsms_hil._rig._watch import Watch
 
@@ -154,7 +154,7 @@ class LiveRig(Rig):
 
     def _band_tools(self, band: Band) -> Tools:
         """A sweep's rms has a level and a scatter of its own, but each point has a reading's noise."""
-        stepper = Stepper(
+        stepper = BandStepper(
             self.ends,
             partial(self.instrument.sweep, *band),
             self.instrument.point_s,

@@ -59,6 +59,16 @@ class Stepper:
         return self._differ(value, again)
 
 
+class BandStepper(Stepper):
+    """For sweeps over a band, which are slow and are not repeated: every state is sent afresh."""
+
+    def read(self, plan: Plan, row: int) -> Complex:
+        for subarray in self._ends.subarrays:
+            if subarray.is_blind:
+                subarray.doubt(is_idle=False)
+        return super().read(plan, row)
+
+
 def _checks_after(before_reference: Mask) -> Mask:
     checks = np.append(before_reference[:-1], True)
     marks = np.flatnonzero(checks)
