@@ -135,6 +135,16 @@ def test_a_carrier_between_the_points_of_a_coarse_sweep_is_doubted():
     assert "between two points" in analysed(make_sweeps(**band(290, 310, 4)))[2][-1]
 
 
+@pytest.mark.parametrize("cable_s", [0, 1e-9])
+def test_crosstalk_is_neither_a_path_nor_part_of_the_rate(cable_s):
+    sweeps = make_sweeps(cable_s=cable_s)
+    sweeps.measured += 0.3 * np.abs(sweeps.paths[0]).mean()
+    _, arrays, (warning,) = analysed(sweeps)
+    assert "crosstalk" in warning
+    assert errors_deg(arrays["G"], sweeps.paths).max() < 1
+    assert np.linalg.norm(arrays["H_eff"] - sweeps.at_carrier) < 0.02 * np.linalg.norm(sweeps.at_carrier)
+
+
 def test_a_pair_without_signal_is_named():
     sweeps = make_sweeps()
     sweeps.measured[:, 0, 2] -= make_sweeps(signal_to_noise_db=300).measured[:, 0, 2]

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wsms_hil._wideband.band import HIGHEST_DEGREE, Band, Complexes, Reals
 
@@ -65,6 +66,11 @@ class Echoes:
         turn = -2j * np.pi * self.delays[np.argmax(np.abs(self.gains))]
         steady = np.interp(positions, self.band.positions, residual * np.exp(-turn * self.band.positions))
         return np.asarray(self.model(positions) + steady * np.exp(turn * positions))
+
+    def without(self, unwanted: NDArray[np.bool_]) -> "Echoes":
+        """With some echoes taken out of the trace too."""
+        removed = replace(self, gains=self.gains * unwanted).model(self.band.positions)
+        return replace(self, trace=self.trace - removed, gains=self.gains * ~unwanted)
 
     def unfolded(self, paths: Reals) -> "Echoes":
         """The same at every point, and right between them: each echo takes the alias of its nearest path."""

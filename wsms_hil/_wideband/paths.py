@@ -16,6 +16,7 @@ from wsms_hil._wideband.delays import likeliest_alias, rows_plus_columns, simple
 from wsms_hil._wideband.echoes import Echoes
 
 UNKNOWN_PATH_LEVEL = 10 ** (-20 / 20)
+CROSSTALK_CELLS = 0.5
 _SEEDS = 64
 
 
@@ -36,6 +37,8 @@ class Separation:
     """What rows and columns explain of the anchor's delay, beyond its geometry."""
     misfits: Reals
     """What they leave unexplained."""
+    crosstalk: float
+    """The level, beside the strongest echo, of one that has no delay and is no path. Otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class _Pool:
         self.band = band
         shape = (len(pairs), len(pairs[0]), max(len(pair.delays) for row in pairs for pair in row))
         self.delays, self.levels, self.weights = np.zeros((3, *shape))
-        self.free = np.zeros(shape, bool)
+        self.free, self.crosstalk = np.zeros((2, *shape), bool)
         slope_power = np.sum((2 * np.pi * band.positions) ** 2) or 1.0
         for r, t in np.ndindex(shape[:2]):
             pair, own = pairs[r][t], np.s_[r, t, : len(pairs[r][t].delays)]
@@ -66,6 +69,15 @@ class _Pool:
         index = (*np.indices(chosen.shape), chosen)
         self.free[index] &= ~present
         return self.delays[index], self.weights[index] * present
+
+    def set_aside_crosstalk(self) -> float:
+        """What leaks inside the instrument passes no cable, so it has no delay in any pair."""
+        leaks = self.free & (np.abs(self.band.fold(self.delays)) < CROSSTALK_CELLS)
+        if np.mean(leaks.any(axis=-1)) <= 0.5:
+            return 0.0
+        self.crosstalk = leaks
+        self.free &= ~leaks
+        return float(self.levels[leaks].mean())
 
     def cluster(self, expected: Reals, window: float, merit: "_Merit") -> tuple[float, NDArray[np.bool_]]:
         """The best set of free echoes that lie alike about the expected delays, and its score."""
@@ -124,13 +136,16 @@ def separate(
     weights = weights if weights.any() else np.ones_like(weights)
     cables, freedom = simplest_fit(anchor - expected[main], weights)
     known = {main: _Track(np.zeros_like(anchor), freedom)} | _known_tracks(pool, anchor, lags, relative)
+    crosstalk = pool.set_aside_crosstalk()
     tracks = [*known.values(), *_unknown_tracks(pool, anchor, reach)]
     paths = _paths(pool, pairs, expected[main] + cables, tracks)
     additive = rows_plus_columns(
         anchor - expected[main], np.minimum(weights, np.median(weights[weights > 0]))
     )
     misfits = (anchor - expected[main] - additive) * (weights > 0)
-    return Separation(dict(zip(known, paths, strict=False)), paths[len(known) :], additive, misfits)
+    return Separation(
+        dict(zip(known, paths, strict=False)), paths[len(known) :], additive, misfits, crosstalk
+    )
 
 
 def _anchors(pool: _Pool, lags: dict[int, Reals], levels: Reals, is_first: bool) -> NDArray[np.intp]:
@@ -181,7 +196,7 @@ def _paths(pool: _Pool, pairs: list[list[Echoes]], anchor: Reals, tracks: list[_
     gains, variances = np.zeros(delays.shape, complex), np.zeros(delays.shape)
     shapes = np.zeros(anchor.shape, complex)
     for r, t in np.ndindex(anchor.shape):
-        spare = pool.delays[r, t, pool.free[r, t]]
+        spare = pool.delays[r, t, pool.free[r, t] | pool.crosstalk[r, t]]
         spare = spare[np.abs(band.fold(spare[:, None] - delays[:, r, t])).min(axis=1) > 0.7]
         fitted, variance = pairs[r][t].at_delays(np.concatenate([delays[:, r, t], spare]))
         gains[:, r, t], variances[:, r, t] = fitted[: len(tracks)], variance[: len(tracks)]

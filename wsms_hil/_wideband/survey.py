@@ -12,7 +12,7 @@ from wsms_hil._wideband.band import Band, Complexes, Reals
 from wsms_hil._wideband.beams import Beams
 from wsms_hil._wideband.delays import unfolded
 from wsms_hil._wideband.echoes import FEWEST_POINTS, Echoes, find_echoes
-from wsms_hil._wideband.paths import Path, Separation, separate
+from wsms_hil._wideband.paths import CROSSTALK_CELLS, UNKNOWN_PATH_LEVEL, Path, Separation, separate
 from wsms_hil.core import Scene, pair_channel
 
 Warn = Callable[[str], None]
@@ -92,6 +92,11 @@ class Survey:
             return found
         separation = self._separation(found[0].chains)
         self._check_cables(separation, found[0].chains)
+        if separation.crosstalk > UNKNOWN_PATH_LEVEL:
+            self._warn(
+                f"An echo with no delay, at {20 * np.log10(separation.crosstalk):.0f} dB, is taken for the "
+                "instrument's crosstalk. The sweep's G and rates leave it out."
+            )
         return found + [self._stranger(path, found[0], separation) for path in separation.unknown]
 
     def sighting(self, index: int, chains: Chains) -> Sighting | None:
@@ -122,7 +127,11 @@ class Survey:
             delays = np.array(
                 [path.delays[r, t] for path in (*separation.known.values(), *separation.unknown)]
             )
-            channel[:, rx, tx] = self.echoes[rx][tx].unfolded(delays + shifts[rx, tx]).cleaned(positions)
+            pair = self.echoes[rx][tx]
+            if separation.crosstalk and 0 not in self.merged.values():
+                is_no_path = np.abs(self._band.fold(delays)).min() > 2 * CROSSTALK_CELLS
+                pair = pair.without(is_no_path & (np.abs(self._band.fold(pair.delays)) < CROSSTALK_CELLS))
+            channel[:, rx, tx] = pair.unfolded(delays + shifts[rx, tx]).cleaned(positions)
         return channel
 
     def pairs(self, chains: Chains) -> list[list[Echoes]]:
