@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -36,16 +36,19 @@ def written_out(antennas: int) -> tuple[np.ndarray, np.ndarray]:
     return beams.P_A, beams.C_A
 
 
-def against_other_solvers(channel: np.ndarray, svd_s: float) -> Iterator[bool]:
+def against_other_solvers(channel: np.ndarray) -> Iterator[bool]:
     """Ours starts from the geometry, and ends with P_D, C_D and the block that P_A and C_A each repeat.
 
     The others are handed the channel.
     """
-    ours_s = least_seconds(partial(solve, 1024), 500)
-    sparse_s = least_seconds(lambda: svds(channel, k=32, random_state=0), 10)
-    print(f"Closed form {ours_s * 1e3:.2f} ms, svds {sparse_s:.2f} s, dense SVD {svd_s:.2f} s")
-    written_s = least_seconds(partial(written_out, 1024), 500)
-    print(f"Closed form with P_A and C_A written out {written_s * 1e3:.2f} ms")
+    ours_s, written_s, sparse_s, svd_s = _side_by_side(
+        (partial(solve, 1024), 500),
+        (partial(written_out, 1024), 500),
+        (lambda: svds(channel, k=32, random_state=0), 3),
+        (lambda: np.linalg.svd(channel), 1),
+    )
+    print(f"Closed form {ours_s * 1e3:.2f} ms, or {written_s * 1e3:.2f} ms with P_A and C_A written out")
+    print(f"svds {sparse_s:.2f} s, dense SVD {svd_s:.2f} s")
     for name, ratio, target in (("a dense SVD", svd_s / ours_s, 1000), ("svds", sparse_s / ours_s, 200)):
         yield show(f"Closed form, times faster than {name}", f"{ratio:.0f}", f">= {target}", ratio >= target)
 
@@ -63,20 +66,14 @@ def growth() -> Iterator[bool]:
             )
 
 
-def commands(svd_s: float) -> Iterator[bool]:
-    def design_s(antennas: int, aperture: str) -> float:
-        arguments = (
-            "design",
-            str(packaged_config("backhaul")),
-            "--antennas",
-            str(antennas),
-            "--aperture",
-            aperture,
-        )
-        return least_seconds(partial(_command, *arguments), 3)
-
+def commands(channel: np.ndarray) -> Iterator[bool]:
     for aperture in ("0.35 m", "0.75 m"):
-        small_s, large_s = design_s(1024, aperture), design_s(16384, aperture)
+        design = partial(
+            _command, "design", str(packaged_config("backhaul")), "--aperture", aperture, "--antennas"
+        )
+        svd_s, small_s, large_s = _side_by_side(
+            (lambda: np.linalg.svd(channel), 1), (partial(design, "1024"), 1), (partial(design, "16384"), 1)
+        )
         yield show(
             f"design, 1024 antennas in {aperture} ({small_s:.2f} s), in SVDs",
             f"{small_s / svd_s:.2f}",
@@ -107,6 +104,12 @@ def gain_over_exhaustive() -> Iterator[bool]:
         )
 
 
+def _side_by_side(*jobs: tuple[Callable[[], object], int]) -> list[float]:
+    """Each job's least seconds. They take turns, so that a busy spell slows all alike."""
+    rounds = [[least_seconds(work, repeats) for work, repeats in jobs] for _ in range(4)]
+    return np.min(rounds, axis=0).tolist()
+
+
 def _peak_bytes(antennas: int) -> int:
     tracemalloc.start()
     written_out(antennas)
@@ -123,8 +126,7 @@ def _command(*arguments: str) -> None:
 
 def main() -> int:
     channel = kronecker_channel(_SCENES[1024]).dense()
-    svd_s = least_seconds(lambda: np.linalg.svd(channel), 3)
-    held = [*against_other_solvers(channel, svd_s), *growth(), *commands(svd_s), *gain_over_exhaustive()]
+    held = [*against_other_solvers(channel), *growth(), *commands(channel), *gain_over_exhaustive()]
     return 0 if all(held) else 1
 
 
