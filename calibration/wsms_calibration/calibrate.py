@@ -1,35 +1,29 @@
-"""The whole calibration: find the beam, find the paths, then measure every chain down to the target."""
+"""The whole calibration: find the beam and the paths, then measure every chain down to the target."""
 
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsms_calibration.checks import held_out_check, judge_compression, judge_fit
-from wsms_calibration.effort import Effort, Goal
-from wsms_calibration.fit import Fit, fit
-from wsms_calibration.groups import (
-    Group,
-    batches_for,
-    chains_together,
-    extend_path_gains,
-    find_reference,
-    start_group,
-    views,
-)
-from wsms_calibration.hub import first_model, lock_on, scatter
+from wsms_calibration.effort import Goal
+from wsms_calibration.fit import fit
+from wsms_calibration.groups import Group, read_groups, start_group
 from wsms_calibration.layout import ENDS, RX, TX, Echo, Paths
 from wsms_calibration.model import Model
 from wsms_calibration.path_search import Rebuild, settle_paths
-from wsms_calibration.plan import Real, Routing
+from wsms_calibration.plan import Real
 from wsms_calibration.probe import Probe
-from wsms_calibration.samples import Batch, Noise, Sample
+from wsms_calibration.samples import Noise, Sample
 from wsms_calibration.shifters import Shifters, fit_own_states, horns, shifters_of
-from wsms_calibration.survey import survey
+from wsms_calibration.start import Announce, find_start
 from wsms_calibration.uncertainty import Uncertainty, uncertainty_of
 
 _MOST_ROUNDS = 5
+_DISTURBED = (
+    "Some readings disagreed with the rest, as when something passes through the beam. "
+    "They were set aside, and others taken in their place."
+)
 
 
 @dataclass(frozen=True)
@@ -47,10 +41,7 @@ class Calibration:
     warnings: tuple[str, ...]
 
 
-def calibrate(
-    probe: Probe, paths: Paths, goal: Goal, rebuild: Rebuild, announce: Callable[[int, float], None]
-) -> Calibration:
-    """`announce` is told the readings and the seconds that are to come, once they are known."""
+def calibrate(probe: Probe, paths: Paths, goal: Goal, rebuild: Rebuild, announce: Announce) -> Calibration:
     if not any(end.has_shifters for end in probe.ends):
         tx, rx = (horns(end.chain_count, end.elements) for end in probe.ends)
         return Calibration((tx, rx), None, (np.zeros((len(paths), 2)),) * 2, None, None, ())
@@ -58,37 +49,24 @@ def calibrate(
 
 
 class _Calibrator:
-    def __init__(
-        self, probe: Probe, paths: Paths, goal: Goal, rebuild: Rebuild, announce: Callable[[int, float], None]
-    ) -> None:
+    def __init__(self, probe: Probe, paths: Paths, goal: Goal, rebuild: Rebuild, announce: Announce) -> None:
         self.probe, self.goal, self.rebuild = probe, goal, rebuild
-        self.steering = tuple(end for end in ENDS if probe.ends[end].has_shifters)
-        self.groups = [
-            Group(end, chains)
-            for end in self.steering
-            for chains in chains_together(probe.ends[end], probe.reader.sequenced)
-        ]
+        self.start = find_start(probe, paths, goal, rebuild, announce)
+        self.model, self.echoes = self.start.model, self.start.echoes
+        self.groups = self.start.effort.groups
+        self.steering = [end for end in ENDS if probe.ends[end].has_shifters]
         self.known: dict[int, Uncertainty] = {}
         # Fitting one end may shift a gauge that the other's readings were fitted under.
         self.fitted: dict[int, Model] = {}
-        self.echoes: tuple[Echo, ...] | None = None
-        self.warnings: list[str | None] = []
-        self.hub = lock_on(probe, survey(probe))
-        self.effort = Effort(probe, goal, self.hub)
-        announce(*self.effort.forecast(self.groups))
-        self.both_steer = len(self.steering) == len(ENDS)
-        scattered = scatter(probe, self.hub, len(paths), goal.scan) if self.both_steer else []
-        self.hub_samples = self.hub.samples + scattered
-        self.model = first_model(probe, self.hub, paths, scattered)
 
     def run(self) -> Calibration:
-        if self.both_steer:
-            self._settle_hubs()
-        extend_path_gains(self.model, self.hub.focused)
-        wanted = {group: self.effort.first_rows(group) for group in self.groups}
-        for _ in range(_MOST_ROUNDS):
+        effort = self.start.effort
+        wanted = {group: effort.first_rows(group) for group in self.groups}
+        for round_number in range(_MOST_ROUNDS):
             self._measure(wanted)
-            wanted = self.effort.more_rows(self.groups, self.known)
+            # While a spoilt group is in the fit, it says nothing sure of the others.
+            spoilt = self._forget_spoilt() if round_number < _MOST_ROUNDS - 1 else []
+            wanted = {group: effort.first_rows(group) for group in spoilt} or effort.more_rows(self.known)
             if not wanted:
                 break
         if self.goal.per_shifter:
@@ -96,93 +74,57 @@ class _Calibrator:
                 self._fit_own_states(end)
         return self._result()
 
-    def _is_hub(self, group: Group) -> bool:
-        return bool(np.isin(group.chains, self.hub.focused[group.end].chains).all())
-
-    def _settle_hubs(self) -> None:
-        """Learn the hubs well, since every other chain is measured through them."""
-        self._settle_paths(self.hub_samples)
-        batches = []
-        for end in ENDS:
-            hub = Group(end, self.hub.focused[end].chains)
-            echoes = [
-                view for view in views(self.probe, self.model, self.hub.focused, hub, False) if view.path
-            ]
-            batches += batches_for(
-                self.probe, self.model, self.hub.focused, hub, echoes, self.effort.first_rows(hub)
-            )
-        if batches:
-            self.hub_samples += self.probe.take("Finding the paths", batches)
-            self.model = fit(self.model, self.hub_samples, self.steering, self.probe.noise).model
-        judge_compression(self.model, self.hub_samples[-1])
-
-    def _settle_paths(self, samples: Sequence[Sample]) -> Fit:
-        result, self.echoes = settle_paths(
-            self.model, samples, self.steering, self.probe.noise, self.goal.scan, self.rebuild
-        )
-        self.model = result.model
-        return result
-
     def _measure(self, wanted: dict[Group, int]) -> None:
         """Read one end while the other is fitted. Both ends' plans come from the model as it is now."""
         planned = self.model.with_values(self.model.values)
+        every_horn = len(planned.paths) > 1 or self.goal.scan
         with ThreadPoolExecutor(1) as fitter:
             fits = []
             for end in self.steering:
-                rows = {group: count for group, count in wanted.items() if group.end == end}
-                if rows:
-                    self._read(planned, rows)
-                    fits.append(fitter.submit(self._fit, end, self.probe.noise, self.probe.drift.era))
+                if rows := {group: count for group, count in wanted.items() if group.end == end}:
+                    new = [group for group in rows if not group.samples]
+                    read_groups(self.probe, planned, self.start.focused, rows, every_horn)
+                    fits.append(fitter.submit(self._fit, end, new, self.probe.noise, self.probe.drift.era))
             for done in fits:
                 done.result()
 
-    def _read(self, model: Model, wanted: dict[Group, int]) -> None:
-        probe, focused = self.probe, self.hub.focused
-        end = next(iter(wanted)).end
-        is_first = end not in self.known
-        every_horn = is_first and (len(model.paths) > 1 or self.goal.scan)
-        pending: list[tuple[Group, Batch]] = []
-        for group, rows in wanted.items():
-            if (
-                probe.ends[end].routing is Routing.SLOW
-                and group.reference is None
-                and not self._is_hub(group)
-            ):
-                self._take(pending)
-                group.reference = find_reference(probe, model, focused, group)
-            seen = views(probe, model, focused, group, every_horn)
-            if not is_first and not self.both_steer:
-                # The horn that is still connected.
-                seen = [replace(seen[0], far=group.samples[-1].batch.settings[1 - end])]
-            pending += [(group, batch) for batch in batches_for(probe, model, focused, group, seen, rows)]
-        if probe.ends[1 - end].routing is Routing.SLOW and probe.ends[end].routing is not Routing.SLOW:
-            first = focused[1 - end].chains[0]
-            pending.sort(key=lambda item: (int(item[1].settings[1 - end].chains[0]) - first) % 65536)
-        self._take(pending)
-
-    def _take(self, pending: list[tuple[Group, Batch]]) -> None:
-        if pending:
-            samples = self.probe.take("Calibrating", [batch for _, batch in pending])
-            for (group, _), sample in zip(pending, samples, strict=True):
-                group.samples.append(sample)
-            pending.clear()
-
     def _samples(self, end: int) -> list[Sample]:
-        own = [sample for sample in self.hub_samples if sample.batch.settings[end].varies]
+        own = [sample for sample in self.start.samples if sample.batch.settings[end].varies]
         return own + [sample for group in self.groups if group.end == end for sample in group.samples]
 
-    def _fit(self, end: int, noise: Noise, last_era: int) -> None:
-        is_first = end not in self.known
-        self.model = self.model.with_eras(last_era + 1)
-        for group in self.groups:
-            if is_first and group.end == end:
-                start_group(self.model, group, self._is_hub(group), noise)
-        if is_first and not self.both_steer:
-            result = self._settle_paths(self._samples(end))
+    def _fit(self, end: int, new: list[Group], noise: Noise, last_era: int) -> None:
+        model = self.model.with_eras(last_era + 1)
+        for group in new:
+            start_group(model, group, noise)
+        if len(self.steering) == 1 and end not in self.known:
+            samples, scan = self._samples(end), self.goal.scan
+            result, self.echoes = settle_paths(model, samples, (end,), noise, scan, self.rebuild)
         else:
-            result = fit(self.model, self._samples(end), (end,), noise)
+            result = fit(model, self._samples(end), (end,), noise)
         self.model = self.fitted[end] = result.model
         self.known[end] = uncertainty_of(result, end, noise)
+
+    def _forget_spoilt(self) -> list[Group]:
+        """Give each group that fits far worse than the others one fresh start."""
+        spoilt = [
+            group
+            for group in self.groups
+            if self.known[group.end].spoilt[group.chains].any() and not (group.is_hub or group.restarted)
+        ]
+        self.model = self.model.with_values(self.model.values)
+        for group in spoilt:
+            group.samples, group.restarted = [], True
+            self.model.forget(group.end, group.chains, self.start.model)
+        return spoilt
+
+    def _fit_own_states(self, end: int) -> None:
+        model, known = self.fitted[end], self.known[end]
+        samples = [sample for sample in self._samples(end) if sample.batch.path is not None]
+        samples = [sample for sample in samples if not sample.batch.held_out]
+        departures, scatter_rad2 = fit_own_states(model, end, samples, self.probe.noise, known.scatter)
+        self.fitted[end] = model.with_values(model.values)
+        self.fitted[end].departures = {end: departures}
+        self.known[end] = replace(known, scatter=scatter_rad2)
 
     def _result(self) -> Calibration:
         variance_rad2 = float(np.mean([known.measurable for known in self.known.values()]))
@@ -192,28 +134,25 @@ class _Calibrator:
             for sample in group.samples
             if sample.batch.held_out
         ]
-        first = self.groups[0]
-        self.warnings.append(judge_compression(self.fitted[first.end], first.samples[0]))
         check = held_out_check(held, self.probe.noise, variance_rad2)
-        self.warnings.append(judge_fit(check, variance_rad2))
+        # From powers a group may also fit badly for having started at a false minimum.
+        mended = self.probe.coherent and any(
+            g.restarted and not self.known[g.end].spoilt[g.chains].any() for g in self.groups
+        )
+        disturbed = self.start.mended or mended or any(known.outliers > 1 for known in self.known.values())
+        warnings = (
+            judge_compression(self.fitted[self.groups[0].end], self.groups[0].samples[0]),
+            judge_fit(check, variance_rad2),
+            _DISTURBED if disturbed else None,
+        )
         return Calibration(
             shifters=(self._shifters(TX), self._shifters(RX)),
             echoes=self.echoes,
             tilts=(self.model.tilts(TX), self.model.tilts(RX)),
-            share_to_noise=self.effort.share_to_noise,
+            share_to_noise=self.start.effort.share_to_noise,
             held_out_ratio=check.ratio,
-            warnings=tuple(warning for warning in self.warnings if warning),
+            warnings=tuple(warning for warning in warnings if warning),
         )
-
-    def _fit_own_states(self, end: int) -> None:
-        model, known = self.fitted[end], self.known[end]
-        samples = [
-            s for group in self.groups if group.end == end for s in group.samples if not s.batch.held_out
-        ]
-        departures, scatter_rad2 = fit_own_states(model, end, samples, self.probe.noise, known.scatter)
-        self.fitted[end] = model.with_values(model.values)
-        self.fitted[end].departures = {end: departures}
-        self.known[end] = replace(known, scatter=scatter_rad2)
 
     def _shifters(self, end: int) -> Shifters:
         layout = self.probe.ends[end]

@@ -10,6 +10,7 @@ from wsms_calibration.plan import Complex, Index, Readings, Real
 _GAP_READINGS = 1e9
 # The log-likelihood by which drift must explain the references better than noise alone does.
 _EVIDENCE = 3.0
+_CLEAR_REFERENCE = 300.0
 
 
 def smoothed(series: Real, noise_variance: float) -> Real:
@@ -83,8 +84,10 @@ class Drift:
                 for n, count in zip(numbers, counts, strict=True)
             ]
         )
-        self.readings += (taken_before + places).tolist()
-        self.phase_rad += log_gains.imag.tolist()
+        # A weak reference says more of the noise than of the drift.
+        clear = np.abs(readings.values[places]) ** 2 > _CLEAR_REFERENCE * noise_power
+        self.readings += (taken_before + places[clear]).tolist()
+        self.phase_rad += log_gains.imag[clear].tolist()
         along = np.arange(len(eras)) + _GAP_READINGS * np.cumsum(readings.after_gap)
         factors: Complex = np.exp(np.interp(along, along[places], log_gains))
         return factors

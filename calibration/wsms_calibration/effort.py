@@ -76,6 +76,11 @@ class Effort:
         self._probe, self._goal, self._hub = probe, goal, hub
         steering = [end for end in ENDS if probe.ends[end].has_shifters]
         self._share_power = {end: float(np.mean(np.abs(hub.shares[end]) ** 2)) for end in steering}
+        self.groups = [
+            Group(end, chains, is_hub=bool(np.isin(chains, hub.focused[end].chains).all()))
+            for end in steering
+            for chains in chains_together(probe.ends[end], probe.reader.sequenced)
+        ]
 
     @property
     def share_to_noise(self) -> float:
@@ -89,14 +94,14 @@ class Effort:
         probe, hub_chains = self._probe, self._hub.focused[group.end].chains
         ratio = self._share_power[group.end] / probe.noise_power
         rows = rows_to_reach(self._goal, probe.ends[group.end], len(group.chains), ratio, probe.coherent)
-        if np.isin(group.chains, hub_chains).all():
+        if group.is_hub:
             # The hub has had one round with the far end focused, though under a weaker reference.
             rows -= fewest_rows(probe.coherent, len(hub_chains) * probe.ends[group.end].elements) // 2
         return rows
 
-    def forecast(self, groups: Sequence[Group]) -> tuple[int, float]:
+    def forecast(self) -> tuple[int, float]:
         """Return the readings and seconds to come, or refuse if they are too many."""
-        readings = total_readings([self.first_rows(group) for group in groups], self._probe.ends)
+        readings = total_readings([self.first_rows(group) for group in self.groups], self._probe.ends)
         seconds = self._probe.reader.forecast(readings)
         if seconds > self._goal.time_limit_s:
             raise TooSlowError(self._advice(readings, seconds))
@@ -113,14 +118,14 @@ class Effort:
             "reading waits on the boards, a lower instrument.bandwidth also saves time."
         )
 
-    def more_rows(self, groups: Sequence[Group], known: Mapping[int, Uncertainty]) -> dict[Group, int]:
+    def more_rows(self, known: Mapping[int, Uncertainty]) -> dict[Group, int]:
         """Return the further readings of each group that is short of the target."""
         if self._goal.per_shifter:
             return {}
         scatter_rad2 = float(np.mean([end.scatter for end in known.values()]))
         budget = self._goal.budget_rad2(scatter_rad2)
         wanted = {}
-        for group in groups:
+        for group in self.groups:
             end = known[group.end]
             alive = group.chains[~end.bad[group.chains].all(axis=1)]
             excess = (end.chains[alive].mean() + end.table) / budget if len(alive) else 0

@@ -1,6 +1,6 @@
 """Every chain's own readings: a few chains are coded together while the far end holds a beam on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,8 @@ class Group:
 
     end: int
     chains: Index
+    is_hub: bool = True
+    restarted: bool = False
     reference: Setting | None = None
     """The chains' own strong state, where going back to the hub for a reference would be slow."""
     samples: list[Sample] = field(default_factory=list)
@@ -104,7 +106,36 @@ def batches_for(
     return batches
 
 
-def find_reference(probe: Probe, model: Model, hub: State, group: Group) -> Setting:
+def read_groups(
+    probe: Probe, model: Model, hub: State, wanted: Mapping[Group, int], every_horn: bool
+) -> None:
+    """Add so many readings to each group of one end, in the order that needs the fewest reconnections."""
+    end = next(iter(wanted)).end
+    near, far = probe.ends[end], probe.ends[1 - end]
+    pending: list[tuple[Group, Batch]] = []
+
+    def take() -> None:
+        samples = probe.take("Calibrating", [batch for _, batch in pending]) if pending else []
+        for (group, _), sample in zip(pending, samples, strict=True):
+            group.samples.append(sample)
+        pending.clear()
+
+    for group, rows in wanted.items():
+        if near.routing is Routing.SLOW and group.reference is None and not group.is_hub:
+            take()
+            group.reference = _find_reference(probe, model, hub, group)
+        seen = views(probe, model, hub, group, every_horn)
+        if group.samples and not far.has_shifters:
+            # The horn that is still connected will do for more of the same.
+            seen = [View(0, group.samples[-1].batch.settings[1 - end])]
+        pending += [(group, batch) for batch in batches_for(probe, model, hub, group, seen, rows)]
+    if far.routing is Routing.SLOW and near.routing is not Routing.SLOW:
+        first = hub[1 - end].chains[0]
+        pending.sort(key=lambda item: (item[1].settings[1 - end].chains[0] - first) % far.chain_count)
+    take()
+
+
+def _find_reference(probe: Probe, model: Model, hub: State, group: Group) -> Setting:
     """Return the strongest of a few states of the group."""
     near = coded(probe, probe.ends[group.end], group.chains, model.table(group.end), 6)[0]
     (sample,) = probe.take("Calibrating", [Batch(in_order(group.end, near, hub[1 - group.end]))])
@@ -122,7 +153,7 @@ def extend_path_gains(model: Model, hub: State) -> None:
     model.values[model.slots.path_gains] = predicted * ratios
 
 
-def start_group(model: Model, group: Group, is_hub: bool, noise: Noise) -> None:
+def start_group(model: Model, group: Group, noise: Noise) -> None:
     """Give the fit a start for a group's gains, and for the paths to each horn that it has seen."""
     end = group.end
     by_far: dict[bytes, list[Sample]] = {}
@@ -130,7 +161,7 @@ def start_group(model: Model, group: Group, is_hub: bool, noise: Noise) -> None:
         if sample.batch.path == 0 and not sample.batch.held_out:
             by_far.setdefault(sample.batch.settings[1 - end].chains.tobytes(), []).append(sample)
     first, *others = by_far.values() or [[]]
-    if not is_hub:
+    if not group.is_hub:
         fields = [Field(model, sample.batch.settings) for sample in first]
         gains, _ = solve_samples(noise, first, [f.illumination(end) * f.ends[end].states for f in fields])
         era_gain = model.values[model.slots.eras[first[0].read.eras[0]]]

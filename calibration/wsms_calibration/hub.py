@@ -1,7 +1,7 @@
 """From random offsets to a first model: each end's hub is focused on the other's in turn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _LABEL = "Finding the beam"
 _WANTED_ESTIMATE_TO_NOISE = 10.0
 # Summed over the readings: enough to start the fit, or to find a path 20 dB below the line of sight.
 _SCATTER_SIGNAL_TO_NOISE, _SCAN_SIGNAL_TO_NOISE = 800.0, 4000.0
+_MOST_LOCKS = 3
+_KEPT_PROMISE = 0.7
 _RANGES = (1.0, 0.72, 1.44, 0.85, 1.2)
 
 
@@ -31,10 +33,33 @@ class Hub:
     shares: tuple[Complex, Complex]
     """Chains x elements: what each element adds to a reading, less its state, with the far end focused."""
     samples: list[Sample]
+    mended: bool = False
+    """Whether an attempt before went further wrong than noise takes it."""
 
 
 def lock_on(probe: Probe, found: Survey) -> Hub:
+    """Focus the hubs, and again from there while the result is not what their readings promised."""
     held = found.strongest
+    worst = 1.0
+    for _ in range(_MOST_LOCKS):
+        hub = _focus_in_turn(probe, held, found.crosstalk)
+        (check,) = probe.take(_LABEL, [Batch(hub.focused, repeats=8)])
+        magnitudes = np.abs(check.read.values)
+        probe.note_repeats(magnitudes)
+        ratios = [
+            np.median(magnitudes) / abs(np.sum(hub.shares[end] * hub.tables[end][hub.focused[end].codes[0]]))
+            for end in ENDS
+            if probe.ends[end].has_shifters
+        ]
+        kept = min(*ratios, 1 / max(ratios))
+        if kept > _KEPT_PROMISE:
+            return replace(hub, mended=worst < _KEPT_PROMISE**2)
+        worst = min(worst, kept)
+        held = hub.focused
+    return hub
+
+
+def _focus_in_turn(probe: Probe, held: State, crosstalk: complex) -> Hub:
     tables = [end.nominal for end in probe.ends]
     shares = [np.ones((len(held[end].chains), probe.ends[end].elements), complex) for end in ENDS]
     steering = [end for end in ENDS if probe.ends[end].has_shifters]
@@ -43,7 +68,7 @@ def lock_on(probe: Probe, found: Survey) -> Hub:
     for turn, end in enumerate(steering + steering[: len(steering) - 1]):
         is_new = turn < len(steering)
         if is_new and probe.coherent:
-            tables[end] = first_table(probe, end, held, found.crosstalk)
+            tables[end] = first_table(probe, end, held, crosstalk)
         # Powers cannot trace a table, so its range is found by trial.
         ranges = _RANGES if is_new and not probe.coherent else (1.0,)
         shares[end], tables[end], heard = _listen(probe, end, held, tables[end], ranges)

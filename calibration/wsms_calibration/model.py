@@ -104,6 +104,14 @@ class Model:
         changed.values[new.path_gains] = path_gains
         return changed
 
+    def forget(self, end: int, chains: Index, start: "Model") -> None:
+        """Drop what was fitted for some chains, and take their paths from `start` again."""
+        self.values[self.slots.gains[end][chains]] = self.values[self.slots.stuck[end][chains]] = 0
+        self.suspect[end][chains] = False
+        if len(start.paths) == len(self.paths):
+            slots = np.take(self.slots.path_gains, self.ends[end].subarrays_of(chains), axis=2 - end)
+            self.values[slots] = start.values[slots]
+
     def gains(self, end: int) -> Complex:
         return self.values[self.slots.gains[end]]
 

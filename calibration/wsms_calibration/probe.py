@@ -36,7 +36,7 @@ class Probe:
         """The variance of a complex reading; for powers, twice that of a reading's square root."""
         squares = np.array(self._noise_squares or [0.0])
         # A jump in gain between two references is no noise.
-        typical = np.minimum(squares, 30 * np.median(squares)).mean()
+        typical = squares[squares <= 25 * np.median(squares)].mean()
         return float(max(2 * typical, _LEAST_NOISE_SHARE * self._strongest_power))
 
     @property

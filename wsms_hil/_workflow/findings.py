@@ -95,7 +95,7 @@ def path_findings(calibrated: Calibrated) -> tuple[list[dict[str, Any]], Arrays]
 
 
 def drift_findings(drift: Drift) -> tuple[dict[str, Any], Arrays]:
-    if not drift.phase_rad:
+    if len(drift.phase_rad) < 2:
         return {}, {}
     phases_deg = np.degrees(drift.phase_rad)
     summary: dict[str, Any] = {"drift_deg": np.ptp(phases_deg)}

@@ -97,15 +97,14 @@ class MeasuredLink:
 
     def summary(self) -> dict[str, Any]:
         rates = self.pointed.model_rates() | {"measured": self.stage.rate}
-        g_uncertainty_deg = np.sqrt(np.mean(self.uncertainty_deg[self.seen] ** 2, axis=(1, 2)))
         return {
             "spectral_efficiency": rates,
             "streams": self.stage.P_D.shape[1],
             "losses": self._losses(rates),
             "geometry": self.geometry(),
-            "g_uncertainty_deg": g_uncertainty_deg,
+            "g_uncertainty_deg": self._g_uncertainties_deg,
             "level_db": self.level_db,
-            "warnings": [*self._warnings(), *self._path_warnings(g_uncertainty_deg), *self._chain_warnings()],
+            "warnings": [*self._warnings(), *self._chain_warnings()],
         }
 
     def _losses(self, rates: dict[str, float]) -> list[dict[str, Any]]:
@@ -141,13 +140,18 @@ class MeasuredLink:
                 "follows it. Check instrument.offset, link.element_gain, link.chain_loss and the alignment."
             )
 
-    def _path_warnings(self, uncertainties_deg: Real) -> Iterator[str]:
-        for path, uncertainty_deg in zip(self.seen, uncertainties_deg, strict=True):
-            if uncertainty_deg > _DOUBTFUL_G_DEG:
-                yield (
-                    f"G of path {path} is known only to {uncertainty_deg:.0f} degrees: the path is weak, or "
-                    "the beams cannot tell it from another. --span tells paths apart by their delays."
-                )
+    @property
+    def _g_uncertainties_deg(self) -> Real:
+        by_path: Real = np.sqrt(np.mean(self.uncertainty_deg[self.seen] ** 2, axis=(1, 2)))
+        return by_path
+
+    def path_warnings(self) -> list[str]:
+        return [
+            f"G of path {path} is known only to {uncertainty_deg:.0f} degrees: the path is weak, or the "
+            "beams cannot tell it from another. --span tells paths apart by their delays."
+            for path, uncertainty_deg in zip(self.seen, self._g_uncertainties_deg, strict=True)
+            if uncertainty_deg > _DOUBTFUL_G_DEG
+        ]
 
     def _chain_warnings(self) -> Iterator[str]:
         for end, beams in zip(ENDS, self.pointed.beams, strict=True):

@@ -23,6 +23,7 @@ from wsms_hil._workflow.link import MeasuredLink, offset_uncertainties
 from wsms_hil._workflow.pointed import Pointed
 from wsms_hil.core import fit_offsets
 
+_OF_THE_PATHS = ("G", "G_paths", "G_predicted", "G_uncertainty_deg", "alpha", "geometry", "g_uncertainty_deg")
 _UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."
 
 
@@ -104,9 +105,17 @@ class Steps:
         pointed = Pointed(calibrated, calibrated.point())
         meter = self.meter(pointed, "Measuring the link")
         measured = MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
-        self.add(measured.summary(), measured.arrays())
+        summary, arrays, warnings = measured.summary(), measured.arrays(), measured.path_warnings()
         if band is not None:
-            self._sweep(meter, measured, *band)
+            swept_summary, swept_arrays = self._sweep(meter, measured, *band)
+            # What was measured at the carrier stands, unless delays tell more paths apart than beams do.
+            summary, arrays = swept_summary | summary, swept_arrays | arrays
+            if len(swept_arrays["G"]) > len(arrays["G"]):
+                summary = {key: value for key, value in summary.items() if key not in _OF_THE_PATHS}
+                arrays = {name: array for name, array in arrays.items() if name not in _OF_THE_PATHS}
+                summary, arrays, warnings = swept_summary | summary, swept_arrays | arrays, []
+        self.add({key: value for key, value in summary.items() if key != "paths"}, arrays)
+        self.add({"warnings": warnings}, {})
         self.apply(pointed)
 
     def finish(self) -> None:
@@ -120,26 +129,17 @@ class Steps:
             "notes": [] if referenced else [_UNREFERENCED],
         }
 
-    def _sweep(self, meter: LinkMeter, measured: MeasuredLink, span_hz: float, points: int) -> None:
+    def _sweep(
+        self, meter: LinkMeter, measured: MeasuredLink, span_hz: float, points: int
+    ) -> tuple[dict[str, Any], Arrays]:
         from wsms_hil._wideband import analyze_band
 
         self.rig.trust_so_far()
         start_hz, stop_hz = self.bench.frequency_hz - span_hz / 2, self.bench.frequency_hz + span_hz / 2
         h_band = meter.sweep(lambda plan: self.rig.read_band(plan, start_hz, stop_hz, points))
         tx, rx = (measured.pointed.weights(end) for end in ENDS)
-        summary, arrays = analyze_band(
-            self.bench,
-            np.linspace(start_hz, stop_hz, points),
-            h_band,
-            self.warn,
-            (tx, rx),
-            scene=measured.pointed.calibrated.scene,
-        )
-        # What was measured at the carrier stands.
-        self.add(
-            {key: value for key, value in summary.items() if key not in self.summary},
-            {name: array for name, array in arrays.items() if name not in self.arrays},
-        )
+        frequencies_hz, scene = np.linspace(start_hz, stop_hz, points), measured.pointed.calibrated.scene
+        return analyze_band(self.bench, frequencies_hz, h_band, self.warn, (tx, rx), scene)
 
     def _announce(self, readings: int, seconds: float) -> None:
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
