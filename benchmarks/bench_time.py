@@ -9,17 +9,16 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from statistics import median
-from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 import wsms_hil
+from benchmarks._figures import least_seconds, show
 from tests.benches import bench, both_ends
 from wsms_calibration.plan import Plan, Readings
 from wsms_hil._bench import Bench
@@ -31,11 +30,6 @@ from wsms_hil.sim._child import simulate_in_child
 
 _SEQUENCED_ROWS, _STEPPED_ROWS = 4096, 256
 _PROFILE = {"identify": "*IDN?", "set_all": "SET {chain} {codes}", "enable": "EN {chain} {on}", "ok": "OK"}
-
-
-def show(name: str, figure: str, target: str, holds: bool) -> bool:
-    print(f"{name:<58}{figure:>10}   target {target:<18}{'ok' if holds else 'MISSED'}", flush=True)
-    return holds
 
 
 def whole_run(folder: Path) -> Iterator[bool]:
@@ -103,8 +97,8 @@ def sequencing(folder: Path) -> Iterator[bool]:
 def applying(folder: Path) -> Iterator[bool]:
     codes = np.random.default_rng(0).integers(16, size=(2, 16, 2, 64), dtype=np.uint16)
     with _real_time_rig(bench("large"), folder) as rig:
-        one_s = _median_seconds(lambda: rig.ends.subarrays[0].apply(codes[0, 0]))
-        all_s = _median_seconds(lambda: rig.apply(codes[0], codes[1]))
+        one_s = least_seconds(lambda: rig.ends.subarrays[0].apply(codes[0, 0]), 15)
+        all_s = least_seconds(lambda: rig.apply(codes[0], codes[1]), 15)
     name = f"apply: 32 boards ({all_s * 1e3:.0f} ms) against one ({one_s * 1e3:.0f} ms)"
     yield show(name, f"{all_s / one_s:.2f} x", "<= 2 x", all_s <= 2 * one_s)
 
@@ -157,15 +151,6 @@ def _first_rows(plan: Plan, rows: int) -> Plan:
     stop = np.flatnonzero(plan.is_reference[:rows])[-1] + 1
     tx, rx = (replace(end, select=end.select[:stop]) for end in (plan.tx, plan.rx))
     return Plan(plan.label, tx, rx, plan.is_reference[:stop], plan.held_out[:stop])
-
-
-def _median_seconds(work: Callable[[], Any]) -> float:
-    seconds = []
-    for _ in range(9):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return median(seconds)
 
 
 def _lines_sent(wire_log: Path) -> Counter[bool]:

@@ -6,7 +6,7 @@ import pytest
 from tests.rig.bench_side import assert_true_and_whole, coded_plan, fault, noise_plan, rig_on, small_bench
 from wsms_calibration.errors import UntrustedError
 from wsms_drivers import DeviceError
-from wsms_hil._rig import _recovery
+from wsms_hil._rig import _recovery, replay_rig
 from wsms_hil.sim._boards_text import TextFirmware
 
 SPARE = 24 + 190
@@ -79,6 +79,26 @@ def test_someone_walks_through_the_beam(kind, after, tmp_path, monkeypatch):
     readings, _, warnings = read_with(described, tmp_path, coded_plan())
     assert_true_and_whole(readings, described)
     assert "beam" in warnings
+
+
+def test_plans_that_lay_wholly_in_a_shadow_are_read_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(_recovery, "NEW_LEVEL_AFTER_S", 0.2)
+    described = small_bench("sequenced", [fault("no_signal", "link", 24, 60)])
+    plans = noise_plan(coded_plan()), coded_plan(2), coded_plan(3, seed=1)
+
+    def work():
+        for plan in plans:
+            yield rig.reader.read(plan)
+            if plan is plans[0]:
+                rig.trust_so_far()
+
+    with rig_on(described, tmp_path) as (rig, record, _):
+        results = rig.persist(lambda: list(work()))
+    assert "rose" in record.warnings[0]
+    again = replay_rig(tmp_path)
+    for readings in results:
+        assert_true_and_whole(readings, described)
+        assert np.array_equal(again.reader.read(readings.plan).values, readings.values)
 
 
 @pytest.mark.parametrize("kind", ["text", "blind"])

@@ -77,7 +77,7 @@ class Diary:
 
     def restart(self, plan: Plan, key: str, digest: str) -> None:
         number = self.plans_begun - 1
-        del self._past[number:]
+        self._past[number:] = [PastPlan(digest)]
         self._write(
             "plan", {"number": number, "label": plan.label, "key": key, "digest": digest}, _states(plan)
         )
@@ -101,9 +101,13 @@ class Diary:
 
     def note_done(self, kept: Kept) -> None:
         self._write("done", {}, vars(kept))
+        self._past[self.plans_begun - 1] = PastPlan(self._past[self.plans_begun - 1].digest, kept=kept)
 
     def rewind(self, plans: int) -> None:
+        """Give up all but this many plans, and expect the first one next."""
         self._write("rewind", {"plans": plans})
+        del self._past[plans:]
+        self.plans_begun = 0
 
     def _write(self, kind: str, fields: Mapping[str, Any], arrays: Mapping[str, Any] | None = None) -> None:
         if self._journal is not None:

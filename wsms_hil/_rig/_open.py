@@ -34,7 +34,7 @@ from wsms_hil._rig._wire_log import WireLog
 
 _LONGEST_SWEEP_S = 2.0
 _SHORTEST_SWEEP_ROWS = 32
-_ROWS_WORTH_LOSING = 128
+_ROWS_WORTH_LOSING = 104
 
 
 @contextmanager
@@ -164,7 +164,7 @@ def _sequencer(bench: Bench, ends: Ends, instrument: Instrument, record: Record)
     # A fault or a kill costs a whole sweep, so one is kept to about a tenth of a run.
     shifters = sum(end.chain_count * end.element_count for end in (bench.tx, bench.rx))
     longest = max(int(_LONGEST_SWEEP_S / instrument.integration_s), _SHORTEST_SWEEP_ROWS)
-    most_rows = min(max(shifters // 2, _ROWS_WORTH_LOSING), longest)
+    most_rows = min(max(2 * shifters // 5, _ROWS_WORTH_LOSING), longest)
     return SweepSequencer(ends, instrument, bench.instrument.dwell_s, most_rows)
 
 

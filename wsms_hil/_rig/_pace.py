@@ -28,6 +28,9 @@ class Pace:
         self._seconds_each: deque[float] = deque(maxlen=31)
         self._lap_started = self._shown_at = 0.0
 
+    def start_over(self) -> None:
+        self._done_before = self._expected = 0
+
     def expect(self, readings_left: int) -> None:
         self._expected = self._done_before + readings_left
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from statistics import median
 
 from wsms_calibration.errors import UntrustedError
@@ -26,9 +27,16 @@ class DisturbedError(UntrustedError):
     """The bench was disturbed for too long. The readings from before are good."""
 
 
+@dataclass(frozen=True)
+class Disturbance:
+    cause: str
+    began_earlier: bool = False
+    """Whether the level that was taken for the right one was itself too low."""
+
+
 def recover(
     suspects: list[Reference], tally: Tally, watch: Watch, read: Callable[[int, bool], float]
-) -> str | None:
+) -> Disturbance | None:
     """Wait until the suspects' state can be trusted again. Return what happened, or None if nothing did.
 
     The suspects are of one state. `read(row, resend)` gives a fresh magnitude.
@@ -44,18 +52,21 @@ def recover(
         if all(reference.is_good for reference in suspects):
             return None
         worst = max((_ratio_db(reference.magnitude, level) for reference in suspects), key=abs)
-        return (
+        return Disturbance(
             f"a reference reading moved by {worst:+.1f} dB and came back: someone was in the beam, or a "
             "board rebooted"
         )
     watch.adopt(key, recent)
     step_db = _ratio_db(median(recent), level)
     if step_db <= _SMALL_STEP_DB:
-        return f"the signal stepped by {step_db:+.1f} dB and stayed there: a cable or an array may have moved"
+        return Disturbance(
+            f"the signal stepped by {step_db:+.1f} dB for good: a cable or an array may have moved"
+        )
     for reference in tally.references:
         if reference.key == key:
             reference.is_good = watch.agrees(key, reference.magnitude)
-    return f"the signal rose by {step_db:.1f} dB for good: the beam had been blocked, or a gain changed"
+    cause = f"the signal rose by {step_db:.1f} dB for good: the beam had been blocked, or a gain changed"
+    return Disturbance(cause, began_earlier=True)
 
 
 def _read_until_settled(suspect: Reference, watch: Watch, read: Callable[[int, bool], float]) -> list[float]:

@@ -1,11 +1,12 @@
 """What the workflow sees of the bench, whether it is there or only in a record."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,9 +22,18 @@ from wsms_hil._rig._tally import Kept, Tally
 from wsms_hil._rig._watch import Watch
 
 Band = tuple[float, float, int]
+Result = TypeVar("Result")
 
 _MOST_ROWS_TO_RESTART = 128
 """A plan with no references cannot bridge the drift of a pause, so a short one is read again whole."""
+
+
+_MOST_ROWS_IN_A_SHADOW = 200
+_MOST_RESTARTS = 3
+
+
+class _SpoiltPlansError(Exception):
+    """Readings that the methods were given have turned out wrong."""
 
 
 class Rig(ABC):
@@ -105,6 +115,9 @@ class LiveRig(Rig):
         super().__init__(bench, diary, identities, (ends.tx.routing, ends.rx.routing))
         self.ends = ends
         self._measuring = measuring
+        self._restarts_left = 0
+        self._history: list[tuple[int, set[bytes]]] = []
+        """The length and the reference states of each plan so far."""
 
     @property
     def instrument(self) -> Instrument:
@@ -113,6 +126,16 @@ class LiveRig(Rig):
     @property
     def tools(self) -> Tools:
         return self._open_parts[1]
+
+    def persist(self, work: Callable[[], Result]) -> Result:
+        """Do `work`, which makes every plan of the run, again if some that it has used turn out spoilt.
+
+        As in a resumed run, the plans before those are answered from the record.
+        """
+        self._restarts_left = _MOST_RESTARTS
+        while True:
+            with suppress(_SpoiltPlansError):
+                return work()
 
     def forecast(self, readings_left: int) -> float:
         self.tools.pace.expect(readings_left)
@@ -136,12 +159,29 @@ class LiveRig(Rig):
             tally.vouch()
             tools.watch.note_pause()
             tools.pace.skip(len(plan))
-            return past.kept
-        if past is not None:
-            self._take_up(plan, band, past, tally, tools.watch)
-        kept = Session(plan, tally, tools).run()
-        self._diary.note_done(kept)
+            kept = past.kept
+        else:
+            if past is not None:
+                self._take_up(plan, band, past, tally, tools.watch)
+            kept = Session(plan, tally, tools, self._doubt_earlier_plans).run()
+            self._diary.note_done(kept)
+        self._history.append((len(plan), {reference.key for reference in tally.references}))
         return kept
+
+    def _doubt_earlier_plans(self, state: bytes) -> None:
+        """Give up the latest plans that saw this state, or were short enough to lie wholly in a shadow."""
+        sound = len(self._history)
+        for rows, states in reversed(self._history[self.plans_trusted :]):
+            if rows > _MOST_ROWS_IN_A_SHADOW and state not in states:
+                break
+            sound -= 1
+        if self._restarts_left and sound < len(self._history):
+            self._restarts_left -= 1
+            self._history.clear()
+            self._diary.rewind(sound)
+            self.tools.watch.clear()
+            self.tools.pace.start_over()
+            raise _SpoiltPlansError
 
     def _take_up(self, plan: Plan, band: Band | None, past: PastPlan, tally: Tally, watch: Watch) -> None:
         if not plan.is_reference.any() and len(plan) <= _MOST_ROWS_TO_RESTART:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from wsms_calibration.plan import MUTED, Index, Plan
+from wsms_calibration.plan import MUTED, Index, Mask, Plan
 from wsms_drivers import Instrument, Stretch, SweepLostError
 from wsms_hil._rig._ends import Ends, side_by_side
 from wsms_hil._rig._executor import Fault, Sink, Verdicts
@@ -85,7 +85,7 @@ class SweepSequencer:
         for left in np.split(rows, self._moves(plan, rows)):
             while len(left):
                 block = self._longest_block(
-                    left[: _even_share(len(left), self.most_rows)], sources, every_board
+                    left[: _share(plan.is_reference[left], self.most_rows)], sources, every_board
                 )
                 yield block
                 left = left[len(block.rows) :]
@@ -111,9 +111,12 @@ class SweepSequencer:
         return np.flatnonzero(np.diff(chains).any(axis=0)) + 1
 
 
-def _even_share(left: int, size: int) -> int:
-    """Take a few rows more rather than leave them a sweep of their own."""
-    return left if left <= size + size // 4 else size
+def _share(is_reference: Mask, size: int) -> int:
+    """Return how many rows to sweep. To end on a reference leaves none hanging on the next sweep."""
+    if len(is_reference) <= size + size // 4:
+        return len(is_reference)
+    references = np.flatnonzero(is_reference[size // 2 : size])
+    return size // 2 + int(references[-1]) + 1 if len(references) else size
 
 
 def _miscount(pulses: dict[Subarray, int | None], points: int) -> Fault | None:

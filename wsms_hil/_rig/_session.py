@@ -40,7 +40,11 @@ class Tools:
 
 
 class Session:
-    def __init__(self, plan: Plan, tally: Tally, tools: Tools) -> None:
+    def __init__(
+        self, plan: Plan, tally: Tally, tools: Tools, doubt_earlier_plans: Callable[[bytes], None]
+    ) -> None:
+        """`doubt_earlier_plans` is told of a reference state whose earlier readings were too low."""
+        self._doubt_earlier_plans = doubt_earlier_plans
         self._plan = plan
         self._tally = tally
         self._tools = tools
@@ -86,9 +90,11 @@ class Session:
             self._tools.ends.forget()
             if sequencer is not None:
                 self._note_spoilt_sweep(sequencer)
-        for _, of_one_state in groupby(sorted(suspects, key=_state_of), _state_of):
-            if cause := recover(list(of_one_state), self._tally, self._tools.watch, self._read_again):
-                self._report(cause)
+        for state, of_one_state in groupby(sorted(suspects, key=_state_of), _state_of):
+            if found := recover(list(of_one_state), self._tally, self._tools.watch, self._read_again):
+                self._report(found.cause)
+                if found.began_earlier:
+                    self._doubt_earlier_plans(state)
         return fault
 
     def _read_until_trouble(self, rows: Index) -> tuple[Fault | None, list[Reference]]:

@@ -100,6 +100,10 @@ class Watch:
         state.good.extend(recent)
         state.good_at = self.clock
 
+    def clear(self) -> None:
+        self._states.clear()
+        self._steps.clear()
+
     def note_pause(self) -> None:
         """Allow for any length of time having passed."""
         for state in self._states.values():
