@@ -183,6 +183,25 @@ def test_a_slow_banner_with_like_lines_is_not_taken_for_the_identity():
         assert terminal.board(text()).open().description == "ACME,PS16,0042"
 
 
+@pytest.mark.parametrize("every", [1, 5], ids=["at each question", "now and then"])
+def test_an_identity_may_hold_an_uptime(every):
+    device, asked = PlainBoard(), []
+
+    def with_uptime(line):
+        if line.strip() != b"*IDN?":
+            return device(line)
+        asked.append(line)
+        return f"PS16 no 42 up={len(asked) // every * 7}\r\n".encode()
+
+    with Terminal(with_uptime) as terminal:
+        board = terminal.board(text(get_all=None))
+        assert board.open().description.startswith("PS16 no 42 up=")
+        for chain in [0, 1] * 4:
+            board.set_codes(chain, codes(chain))
+            assert board.verify([chain])
+        assert not terminal.log.warnings
+
+
 def test_an_identify_that_is_answered_with_ok():
     with Terminal(lambda _: b"OK\n") as terminal:
         board = terminal.board(text(identify="PING", get_all=None))

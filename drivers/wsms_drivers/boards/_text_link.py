@@ -14,6 +14,7 @@ from wsms_drivers._interfaces import DeviceError, Observer
 from wsms_drivers._lines import Lines, excerpt
 from wsms_drivers._port import Patience, Port, PortLostError, PortSettings
 from wsms_drivers.boards._dialect import Dialect
+from wsms_drivers.boards._identity import alike, common, same_board, shape
 
 _LINE_GAP_S = 0.03
 _PROMPT_S = 0.25
@@ -73,7 +74,7 @@ class TextLink:
         booted = time.monotonic() + settings.startup_s
         while (asked := time.monotonic()) < booted + self._timeout_s * (8 if previous else 1.5):
             answer = self._probe(command)
-            if not answer or answer != previous:
+            if not answer or previous is None or not alike(answer, previous):
                 is_unsettled |= not answer or previous is not None or time.monotonic() > asked + _PROMPT_S
                 previous = answer or previous
             elif is_unsettled:
@@ -81,7 +82,7 @@ class TextLink:
                 self._lines.rest(self._timeout_s, settings.startup_s)
                 is_unsettled = False
             else:
-                return answer
+                return common(answer, previous)
         if previous:
             problem = f"never answers {excerpt(command)} twice alike (last {excerpt(previous[0])})"
         else:
@@ -91,7 +92,7 @@ class TextLink:
 
     def note_identity(self, command: str, answer: list[str]) -> None:
         self._identities[command] = answer
-        self._greetings.update([command, *answer])
+        self._greetings.update(map(shape, [command, *answer]))
 
     def notice_unasked(self) -> None:
         """Count an upset if the board has spoken by itself, as it may after a reboot."""
@@ -113,7 +114,7 @@ class TextLink:
         self._awaits_reply = True
         deadline, echo = self._write(command), command.strip() if skip_echo else None
         while (line := self._lines.next(deadline)) is not None:
-            if line in self._greetings:
+            if shape(line) in self._greetings:
                 # Most likely a second answer to an old question, but many a banner is the identity too.
                 self.upset(f"sent {excerpt(line)} unasked")
             elif line != echo:
@@ -164,7 +165,7 @@ class TextLink:
         self.port.reconnect(lost)
         self._lines.unread, self._awaits_reply = "", False
         for command, identity in self._identities.items():
-            if self.greet(command) != identity:
+            if not same_board(self.greet(command), identity):
                 self.port.close()
                 raise DeviceError(
                     f"{self.port.address}: another board has taken the place of {identity[0]!a}"
@@ -216,12 +217,13 @@ class TextLink:
 
     def _news(self, lines: list[str]) -> list[str]:
         """Leave out echoes of, and answers to, earlier questions for the identity."""
-        return [line for line in lines if line not in self._greetings]
+        return [line for line in lines if shape(line) not in self._greetings]
 
     def _read_to_identity(self, identify: str) -> list[str] | None:
         deadline, heard = self._write(identify), self._heard
         while (line := self._lines.next(deadline)) is not None and time.monotonic() < deadline + 1:
-            if line.endswith(self._identities[identify][-1]):
+            last = self._identities[identify][-1]
+            if line.endswith(last) or shape(line).endswith(shape(last)):
                 heard, self._heard = self._news([*heard, line]), []
                 return heard
             heard.append(line)
