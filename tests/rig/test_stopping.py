@@ -93,6 +93,23 @@ def test_an_unplugged_board_is_named_and_the_others_are_muted(tmp_path):
         assert front_panel(served) == found
         assert chains_on(served)[1] == [False] * 4
     assert any("could not be muted" in warning for warning in record.warnings)
+    with rig_on(small_bench("text", tx={"boards": {"startup": "0.2 s"}}), tmp_path, resume=True) as (
+        _,
+        record,
+        _,
+    ):
+        assert not any("could not be muted" in warning for warning in record.warnings)
+
+
+def test_an_instrument_that_was_gone_is_put_back_by_the_resumed_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("wsms_drivers.instruments._session.RECONNECT_S", 0.1)
+    described = small_bench("sequenced", [fault("gone", "instrument", 30)])
+    with pytest.raises(DeviceError, match="TCPIP"), rig_on(described, tmp_path) as (rig, first, _):
+        read_all(rig)
+    assert any("wsms-hil restore" in warning for warning in first.warnings)
+    with rig_on(described, tmp_path, resume=True) as (rig, second, _):
+        read_all(rig)
+    assert not any("wsms-hil restore" in warning for warning in second.warnings)
 
 
 def test_a_refusal_before_anything_was_set_leaves_the_beams_on(tmp_path):

@@ -10,7 +10,7 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -130,6 +130,11 @@ class Record:
             if text not in warnings and len(warnings) <= _MOST_WARNINGS:
                 warnings.append(text if len(warnings) < _MOST_WARNINGS else "Further warnings were left out.")
                 self._save(self._manifest)
+
+    def withdraw_warnings(self, no_longer_true: Callable[[str], bool]) -> None:
+        with self._lock:
+            self._manifest.warnings = [text for text in self._manifest.warnings if not no_longer_true(text)]
+            self._save(self._manifest)
 
     def finish(self, summary: Mapping[str, Any], arrays: Mapping[str, ArrayLike]) -> Run:
         """Store the results and the report, and close the record."""

@@ -15,6 +15,7 @@ from wsms_hil._rig._lock import locked
 
 _SETTINGS = "instrument_settings"
 _RESTORED = "instrument_restored"
+_NOT_PUT_BACK = "The instrument's settings could not be put back"
 
 
 @contextmanager
@@ -70,12 +71,12 @@ def _give_back(instrument: Instrument, record: Record) -> None:
     try:
         instrument.restore(record.notes[_SETTINGS])
     except DeviceError as error:
-        record.warn(
-            f"The instrument's settings could not be put back: {error}. {_how_to_restore(record.folder)}"
-        )
+        record.warn(f"{_NOT_PUT_BACK}: {error}. {_how_to_restore(record.folder)}")
     else:
         with suppress(OSError):
             record.note(_RESTORED, True)
+            if record.resumed:
+                record.withdraw_warnings(lambda text: text.startswith(_NOT_PUT_BACK))
 
 
 def _owes_restoring(notes: Mapping[str, Any]) -> bool:

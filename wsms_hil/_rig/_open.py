@@ -35,6 +35,7 @@ from wsms_hil._rig._wire_log import WireLog
 _LONGEST_SWEEP_S = 2.0
 _SHORTEST_SWEEP_ROWS = 32
 _ROWS_WORTH_LOSING = 104
+_NOT_MUTED = "could not be muted, and may still be on."
 
 
 @contextmanager
@@ -55,6 +56,8 @@ def open_rig(
         held.callback(devices.close)
         identities = devices.open()
         _note_identities(identities, record)
+        if record.resumed:
+            record.withdraw_warnings(lambda text: text.endswith(_NOT_MUTED))
         ends = devices.ends()
         record.note("routing", {end.name: end.routing.value for end in (ends.tx, ends.rx)})
         diary = Diary(record.journal.entries(), record.journal)
@@ -172,4 +175,4 @@ def _mute(subarray: Subarray, record: Record) -> None:
     try:
         subarray.mute()
     except DeviceError:
-        record.warn(f"The chains of {subarray} could not be muted, and may still be on.")
+        record.warn(f"The chains of {subarray} {_NOT_MUTED}")

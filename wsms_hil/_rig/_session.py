@@ -141,8 +141,7 @@ def _state_of(reference: Reference) -> bytes:
 def _giving_up(fault: Fault | None) -> Exception:
     if fault is not None and fault.blames_a_board:
         return DeviceError(f"{fault.cause}, again and again. Check the supply and the cable.")
-    cause = fault.cause if fault else "the references disagree"
     return DisturbedError(
-        f"{cause}, again and again: the bench is not steady. Keep the beam clear, and check for loose "
-        "cables and for boards that reboot."
+        "The same state reads differently again and again. Check that the receiver is not saturated (lower "
+        "the source's power), that the beam stays clear, that no cable is loose and that no board reboots."
     )
