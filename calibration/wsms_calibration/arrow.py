@@ -80,7 +80,7 @@ class Arrow:
         gradient = jacobian.T @ np.concatenate([rows.residual for rows in equations])
         _add_blocks(normal, self._precision[own])
         gradient[:size] += self._pull[own].view(float)
-        solved: Real = np.linalg.solve(
+        solved: np.ndarray = np.linalg.solve(
             normal[:size, :size], np.column_stack([normal[:size, size:], gradient[:size]])
         )
         self._normal += normal[size:, size:] - normal[size:, :size] @ solved[:, :-1]

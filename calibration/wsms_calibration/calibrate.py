@@ -12,7 +12,7 @@ from wsms_calibration.groups import Group, read_groups, start_group
 from wsms_calibration.layout import ENDS, RX, TX, Echo, Paths
 from wsms_calibration.model import Model
 from wsms_calibration.path_search import Rebuild, settle_paths
-from wsms_calibration.plan import Real
+from wsms_calibration.plan import Real, Routing
 from wsms_calibration.probe import Probe
 from wsms_calibration.samples import Noise, Sample
 from wsms_calibration.shifters import Shifters, fit_own_states, horns, shifters_of
@@ -77,7 +77,9 @@ class _Calibrator:
     def _measure(self, wanted: dict[Group, int]) -> None:
         """Read one end while the other is fitted. Both ends' plans come from the model as it is now."""
         planned = self.model.with_values(self.model.values)
-        every_horn = len(planned.paths) > 1 or self.goal.scan
+        # A lone group that cannot be muted needs more than one horn to tell its table from the crosstalk.
+        mutes = self.probe.coherent and self.probe.ends[self.steering[0]].routing is Routing.ANY
+        every_horn = len(planned.paths) > 1 or self.goal.scan or (len(self.groups) == 1 and not mutes)
         with ThreadPoolExecutor(1) as fitter:
             fits = []
             for end in self.steering:

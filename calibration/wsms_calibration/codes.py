@@ -24,6 +24,10 @@ class Setting:
     def varies(self) -> bool:
         return len(self.codes) > 1
 
+    @property
+    def off(self) -> "Setting":
+        return Setting(self.chains[:0], self.codes[:1, :0])
+
     def row(self, index: int) -> "Setting":
         return Setting(self.chains, self.codes[[index if self.varies else 0]])
 

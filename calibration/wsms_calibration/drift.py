@@ -70,7 +70,8 @@ class Drift:
                 self._eras.append(_Era(state))
             self._eras[-1].references.append(complex(value))
             eras.append(self.era)
-        return np.take(eras, np.maximum(np.cumsum(is_reference) - 1, 0))
+        latest = np.maximum(np.cumsum(is_reference) - 1, 0)
+        return np.array([eras[index] for index in latest])
 
     def follow(self, readings: Readings, eras: Index, noise_power: float, taken_before: int) -> Complex:
         """Return the factor that the drift has put on each reading."""

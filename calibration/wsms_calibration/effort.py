@@ -17,8 +17,13 @@ from wsms_calibration.uncertainty import PHASE_SHARE, Uncertainty
 _USUAL_SCATTER_RAD2 = PHASE_SHARE * STATE_SCATTER
 # References, held-out readings and those on the echoes.
 _OVERHEAD = 1.3
+_LEAST_BUDGET_SHARE = 0.36
 # Readings an element that go to telling the gains from the table and the paths, before noise averages down.
 _SPENT = 0.45
+# A round that leaves more than this share of the variance shows that noise is not what limits it.
+_LEAST_PROGRESS = 0.8
+# The fit holds every reading in memory.
+_MOST_READINGS, _MOST_READINGS_A_SHIFTER = 200_000, 50
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Goal:
 
     def budget_rad2(self, scatter_rad2: float) -> float:
         """The variance that noise may add. No number of readings takes the states' scatter away."""
-        return max(self.target_rad**2 - scatter_rad2, 0.36 * self.target_rad**2, 0.15 * scatter_rad2)
+        return max(self.target_rad**2 - scatter_rad2, _LEAST_BUDGET_SHARE * self.target_rad**2)
 
 
 def rows_to_reach(goal: Goal, end: End, chains: int, share_to_noise: float, coherent: bool) -> int:
@@ -76,6 +81,7 @@ class Effort:
         self._probe, self._goal, self._hub = probe, goal, hub
         steering = [end for end in ENDS if probe.ends[end].has_shifters]
         self._share_power = {end: float(np.mean(np.abs(hub.shares[end]) ** 2)) for end in steering}
+        self._measurable = np.inf
         self.groups = [
             Group(end, chains, is_hub=bool(np.isin(chains, hub.focused[end].chains).all()))
             for end in steering
@@ -103,19 +109,23 @@ class Effort:
         """Return the readings and seconds to come, or refuse if they are too many."""
         readings = total_readings([self.first_rows(group) for group in self.groups], self._probe.ends)
         seconds = self._probe.reader.forecast(readings)
-        if seconds > self._goal.time_limit_s:
-            raise TooSlowError(self._advice(readings, seconds))
+        shifters = sum(end.chain_count * end.elements for end in self._probe.ends)
+        most = _MOST_READINGS + _MOST_READINGS_A_SHIFTER * shifters
+        if (excess := max(seconds / self._goal.time_limit_s, readings / most)) > 1:
+            raise TooSlowError(
+                f"Reaching {np.degrees(self._goal.target_rad):.3g} degrees would take {readings:,} readings "
+                f"and {seconds:,.0f} s. The limits are {most:,} readings and calibration.time_limit, "
+                f"{self._goal.time_limit_s:,.0f} s. {self._advice(excess)}"
+            )
         return readings, seconds
 
-    def _advice(self, readings: int, seconds: float) -> str:
-        goal, excess = self._goal, seconds / self._goal.time_limit_s
-        target_deg = np.degrees(np.sqrt(goal.budget_rad2(_USUAL_SCATTER_RAD2) * excess + _USUAL_SCATTER_RAD2))
+    def _advice(self, excess: float) -> str:
+        budget = 1.3 * excess * self._goal.budget_rad2(_USUAL_SCATTER_RAD2)
+        target_rad = np.sqrt(min(budget + _USUAL_SCATTER_RAD2, budget / _LEAST_BUDGET_SHARE))
         return (
-            f"Reaching {np.degrees(goal.target_rad):.3g} degrees would take {readings:,} readings and "
-            f"{seconds:,.0f} s, and calibration.time_limit is {goal.time_limit_s:,.0f} s. "
             f"A shifter's share of a reading is {10 * np.log10(self.share_to_noise):.0f} dB above the noise. "
-            f"Raise calibration.target to about {1.1 * target_deg:.2g} deg, or raise the limit. Where each "
-            "reading waits on the boards, a lower instrument.bandwidth also saves time."
+            f"Raise calibration.target to about {np.degrees(target_rad):.2g} deg. Or lower "
+            "instrument.bandwidth: fewer, longer readings spend less time on the boards."
         )
 
     def more_rows(self, known: Mapping[int, Uncertainty]) -> dict[Group, int]:
@@ -123,8 +133,12 @@ class Effort:
         if self._goal.per_shifter:
             return {}
         scatter_rad2 = float(np.mean([end.scatter for end in known.values()]))
-        budget = self._goal.budget_rad2(scatter_rad2)
-        wanted = {}
+        # Nor is it worth measuring far below a scatter that the readings have shown.
+        budget = max(self._goal.budget_rad2(scatter_rad2), 0.15 * scatter_rad2)
+        measurable = float(np.mean([end.measurable for end in known.values()]))
+        if measurable > _LEAST_PROGRESS * self._measurable:
+            return {}
+        self._measurable, wanted = measurable, {}
         for group in self.groups:
             end = known[group.end]
             alive = group.chains[~end.bad[group.chains].all(axis=1)]

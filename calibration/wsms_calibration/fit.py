@@ -54,6 +54,7 @@ def fit(
         step = equations.solve() * prior.step
         for length in 0.4 ** np.arange(6):
             trial = model.with_values(model.values + length * step)
+            trial.values[trial.slots.floor] = max(trial.values[trial.slots.floor[0]].real, 0)
             tried = [Prediction(trial, sample) for sample in samples]
             after = _cost(_misfits(samples, tried, noise), trust, noise) + prior.cost(trial.values)
             if after < before:

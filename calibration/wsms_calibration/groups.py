@@ -103,6 +103,9 @@ def batches_for(
                 Batch(in_order(end, near, view.far), reference, held_out, view.path)
                 for near in coded(probe, layout, group.chains, model.table(end), length)
             ]
+    if is_horn and probe.coherent and layout.routing is Routing.ANY:
+        # Under a far end that never changes, crosstalk looks like an offset common to all the states.
+        batches.append(Batch(in_order(end, hub[end].off, view.far), reference, repeats=max(8, rows // 8)))
     return batches
 
 

@@ -128,7 +128,7 @@ def scatter(probe: Probe, hub: Hub, paths: int, thorough: bool) -> list[Sample]:
 
 def first_model(probe: Probe, hub: Hub, paths: Paths, scattered: Sequence[Sample]) -> Model:
     """Take the hubs to have locked on the line of sight. The fit takes out what other paths added."""
-    model = Model(probe.ends, paths, hub.tables, probe.drift.era + 1)
+    model = Model(probe.ends, paths, hub.tables, probe.drift.era + 1, probe.coherent)
     for end in ENDS:
         layout, chains = probe.ends[end], hub.focused[end].chains
         far = probe.ends[1 - end].subarrays_of(hub.focused[1 - end].chains)[0]

@@ -34,6 +34,8 @@ class Slots:
     """Paths x 2: how far the direction cosines are from those given. Only the real part counts."""
     crosstalk: Index
     """The part that drifts with the link, and the part that does not."""
+    floor: Index
+    """The noise power that a spectrum analyser adds to each reading."""
     eras: Index
 
     @property
@@ -45,9 +47,12 @@ class Slots:
 class Model:
     """The unknowns of a bench."""
 
-    def __init__(self, ends: Ends, paths: Paths, tables: tuple[Complex, Complex], eras: int) -> None:
+    def __init__(
+        self, ends: Ends, paths: Paths, tables: tuple[Complex, Complex], eras: int, coherent: bool
+    ) -> None:
         self.ends = ends
         self.paths = paths
+        self.coherent = coherent
         self.first_tables = tables
         self.suspect: list[Mask] = [np.zeros((end.chain_count, end.elements), bool) for end in ends]
         self.tilt_centres: tuple[Real, Real] = (np.zeros((len(paths), 2)), np.zeros((len(paths), 2)))
@@ -77,6 +82,7 @@ class Model:
             tables=(slots(len(tx.nominal)), slots(len(rx.nominal))),
             tilts=(slots(len(self.paths), 2), slots(len(self.paths), 2)),
             crosstalk=slots(2),
+            floor=slots(1),
             eras=slots(eras),
         )
 
@@ -92,12 +98,12 @@ class Model:
 
     def with_paths(self, paths: Paths, path_gains: Complex) -> "Model":
         """Keep what is known of the hardware, under other paths with no tilt."""
-        changed = Model(self.ends, paths, self.first_tables, len(self.slots.eras))
+        changed = Model(self.ends, paths, self.first_tables, len(self.slots.eras), self.coherent)
         changed.suspect, changed.tilt_prior = [mask.copy() for mask in self.suspect], self.tilt_prior
         new, old = changed.slots, self.slots
         for to, source in zip(
-            (*new.gains, *new.stuck, *new.tables, new.crosstalk, new.eras),
-            (*old.gains, *old.stuck, *old.tables, old.crosstalk, old.eras),
+            (*new.gains, *new.stuck, *new.tables, new.crosstalk, new.floor, new.eras),
+            (*old.gains, *old.stuck, *old.tables, old.crosstalk, old.floor, old.eras),
             strict=True,
         ):
             changed.values[to] = self.values[source]
@@ -188,6 +194,10 @@ class Prediction(Field):
         drifting, fixed = model.values[model.slots.crosstalk]
         self._link = self.signal + drifting
         self.readings: Complex = self.era_gain * self._link + fixed * sample.read.unwound
+        # A power's square root is given the signal's phase, so that both kinds of reading are handled alike.
+        floor = model.values[model.slots.floor[0]].real
+        self._raised = np.sqrt(1 + floor / np.maximum(np.abs(self.readings) ** 2, np.finfo(float).tiny))
+        self.readings *= self._raised
 
     def jacobian(self, free_ends: tuple[int, ...]) -> tuple[Index, Complex]:
         """Return the unknowns that these readings depend on, and readings x those unknowns."""
@@ -199,12 +209,14 @@ class Prediction(Field):
             (slots.crosstalk[1:], self._read.unwound / self.era_gain),
             (np.array([self._era_slot]), self._link / self.era_gain),
         ]
+        if not self.model.coherent:
+            blocks.append((slots.floor, self._raised / (2 * self.readings.conj() * self.era_gain)))
         unknowns = np.concatenate([where.ravel() for where, _ in blocks])
         jacobian, first = np.empty((len(self.readings), len(unknowns)), complex), 0
         for where, block in blocks:
             jacobian[:, first : first + where.size] = block.reshape(len(block), where.size)
             first += where.size
-        jacobian *= self.era_gain
+        jacobian *= (self.era_gain / self._raised)[:, None]
         return unknowns, jacobian
 
     def _end_blocks(self, end: int) -> list[tuple[Index, Complex]]:

@@ -51,7 +51,8 @@ def settle_paths(
         restart = found.model.with_paths(start.paths, _matching_gains(found.model, start.paths))
         restart.tilt_prior = start.tilt_prior
         given = min(given, problem.fit(restart), key=lambda result: result.cost)
-        if given.cost < found.cost + _SIGNIFICANT * found.excess:
+        is_bare = len(found.model.paths) == len(start.paths) == 1
+        if is_bare or given.cost < found.cost + _SIGNIFICANT * found.excess:
             return given, None
     echoes = _echoes(found.model)
     return problem.fit(_rebuilt(found.model, rebuild(echoes))), echoes

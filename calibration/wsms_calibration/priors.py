@@ -68,5 +68,6 @@ def prior_of(model: Model) -> Prior:
     level = np.abs(model.path_gains).max()
     step[slots.path_gains] = level
     step[slots.crosstalk] = level * model.ends[0].elements * model.ends[1].elements
+    step[slots.floor] = level**2 * model.ends[0].elements * model.ends[1].elements
     step[slots.eras] = _ERA_STEP
     return Prior(centre, direction, along, across, step)

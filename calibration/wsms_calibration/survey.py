@@ -45,7 +45,7 @@ def survey(probe: Probe) -> Survey:
         held = (tx.row(0), rx.row(0))
         batches = [Batch(held, repeats=max(8, rows // 3)), Batch((tx, rx))]
         if probe.coherent and Routing.ANY in (end.routing for end in probe.ends):
-            off = [_off(held[e]) if probe.ends[e].routing is Routing.ANY else held[e] for e in ENDS]
+            off = [held[e].off if probe.ends[e].routing is Routing.ANY else held[e] for e in ENDS]
             batches.insert(0, Batch((off[TX], off[RX]), repeats=4))
         *quiet, varied = (sample.read.values for sample in probe.take("Measuring the noise", batches))
         for values in quiet:
@@ -55,7 +55,3 @@ def survey(probe: Probe) -> Survey:
             best = int(np.argmax(np.abs(varied)))
             return Survey((tx.row(best), rx.row(best)), complex(quiet[0].mean()) if len(quiet) > 1 else 0)
     raise UntrustedError(f"There is no signal above the noise that answers to the shifters. {NO_SIGNAL}")
-
-
-def _off(setting: Setting) -> Setting:
-    return Setting(setting.chains[:0], setting.codes[:, :0])

@@ -13,6 +13,7 @@ from wsms_hil._workflow.layout import END_NAMES
 
 _UNLIKE_DESCRIPTION_DEG = 15.0
 _NOTABLE_DRIFT_DEG = 30.0
+_JUMP_DEG = 45.0
 _MOST_NAMED = 6
 
 
@@ -97,7 +98,9 @@ def path_findings(calibrated: Calibrated) -> tuple[list[dict[str, Any]], Arrays]
 def drift_findings(drift: Drift) -> tuple[dict[str, Any], Arrays]:
     if len(drift.phase_rad) < 2:
         return {}, {}
-    phases_deg = np.degrees(drift.phase_rad)
+    steps_deg = np.degrees(np.diff(drift.phase_rad))
+    # A jump, as across the pause of a resumed run, is no drift.
+    phases_deg = np.append(0, np.cumsum(np.where(np.abs(steps_deg) < _JUMP_DEG, steps_deg, 0)))
     summary: dict[str, Any] = {"drift_deg": np.ptp(phases_deg)}
     if summary["drift_deg"] > _NOTABLE_DRIFT_DEG:
         summary["warnings"] = [

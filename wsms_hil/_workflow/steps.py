@@ -24,6 +24,7 @@ from wsms_hil._workflow.pointed import Pointed
 from wsms_hil.core import fit_offsets
 
 _OF_THE_PATHS = ("G", "G_paths", "G_predicted", "G_uncertainty_deg", "alpha", "geometry", "g_uncertainty_deg")
+_CROSSTALK_KEPT = "Nothing on this bench can be muted or turned, so H_eff holds the instrument's crosstalk."
 _UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."
 
 
@@ -121,12 +122,13 @@ class Steps:
     def finish(self) -> None:
         if self.probe.coherent:
             self.add(*findings.drift_findings(self.probe.drift))
-        referenced = self.bench.instrument.offset_db is not None
+        referenced, ends = self.bench.instrument.offset_db is not None, self.probe.ends
+        keeps_crosstalk = not any(end.has_shifters or end.routing is Routing.ANY for end in ends)
         self.summary |= {
             "readings": self.rig.readings,
             "integration_seconds": self.rig.integration_s,
             "referenced": referenced,
-            "notes": [] if referenced else [_UNREFERENCED],
+            "notes": [_UNREFERENCED] * (not referenced) + [_CROSSTALK_KEPT] * keeps_crosstalk,
         }
 
     def _sweep(
