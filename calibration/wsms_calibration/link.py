@@ -1,7 +1,7 @@
 """Measures the link between every pair of pointed chains, and each path's gains within it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ _MOST_READINGS = 8000
 _FINEST_SHARE = 5e-5
 _CELLS_PER_OFF = 12
 _PILOT_READINGS = 12
+_MOST_DOUBTFUL_SHARE = 0.15
+# Of the strongest entry's power. Beams known to a few degrees leave far less.
+_UNEXPLAINED_SHARE = 5e-4
 
 _NO_LINK = f"There is no signal above the noise between the beams. {NO_SIGNAL}"
 _UNSTEADY = (
@@ -42,6 +45,12 @@ class Link:
     strays: int
     """Readings that disagreed with their repeats, and were replaced."""
 
+    @property
+    def is_explained(self) -> bool:
+        """False where a subarray's chains leak into each other in other phases than their offsets say."""
+        left = np.mean(np.abs(self.matrix - self.modelled) ** 2)
+        return bool(left < 2 * self.error_power + _UNEXPLAINED_SHARE * np.abs(self.matrix).max() ** 2)
+
 
 class LinkMeter:
     """Measures one set of beams, as often as asked."""
@@ -62,12 +71,13 @@ class LinkMeter:
         """
         repeats = self._repeats(tolerance, quick)
         self._probe.reader.forecast(int(repeats.sum() * 1.15))
-        read = self._read(repeats, guarded=not quick)
-        doubtful = np.unique(read.cells[read.strays(self._probe.noise) & (read.cells != OFF)])
-        if len(doubtful):
-            read += self._read(
-                3 * np.isin(np.arange(repeats.size), doubtful).reshape(repeats.shape), not quick
-            )
+        read, replaced = self._read(repeats, guarded=not quick), 0
+        if len(self._doubtful(read)) > _MOST_DOUBTFUL_SHARE * repeats.size and not any(self._slow):
+            # The link itself changed, so that its first and last readings do not belong together.
+            read, replaced = self._read(repeats, guarded=not quick), len(read.cells)
+        if len(doubtful := self._doubtful(read)):
+            again = 3 * np.isin(np.arange(repeats.size), doubtful).reshape(repeats.shape)
+            read += self._read(again, guarded=not quick)
         noise = self._probe.noise
         strays = read.strays(noise)
         kept = read.only(~strays)
@@ -81,7 +91,7 @@ class LinkMeter:
         if np.mean(np.abs(matrix) ** 2) < 3 * error_power:
             raise UntrustedError(_NO_LINK)
         paths = self._leakage.solve(matrix, error_power)
-        return Link(matrix, error_power, paths, self._leakage.link(paths.gains), int(strays.sum()))
+        return Link(matrix, error_power, paths, self._leakage.link(paths.gains), replaced + int(strays.sum()))
 
     def sweep(self, read_band: Callable[[Plan], Complex]) -> Complex:
         """Return frequencies x receive chains x transmit chains. `read_band` sweeps each row of a plan."""
@@ -96,6 +106,9 @@ class LinkMeter:
         points = sweeps[~plan.is_reference].T * unwound
         return np.array([self._equations.solve(CellReadings(cells, v, unwound), noise)[0] for v in points])
 
+    def _doubtful(self, read: CellReadings) -> Index:
+        return np.unique(read.cells[read.strays(self._probe.noise) & (read.cells != OFF)])
+
     def _pilot(self) -> int:
         """Learn the level and the noise from a few cells that should be strong, and return the strongest."""
         expected = np.abs(self._equations.readings_of(self._expected))
@@ -108,9 +121,7 @@ class LinkMeter:
         cells = np.unique(strong[np.linspace(0, len(strong) - 1, 3).astype(int)])
         repeats = _PILOT_READINGS // len(cells)
         plans = self._plans(np.repeat(cells, repeats))
-        values = self._probe.read(self._probe.plan(self._label, plans, None)).values.reshape(
-            len(cells), repeats
-        )
+        values = self._probe.read(self._joined(plans, None)).values.reshape(len(cells), repeats)
         for repeated in values:
             self._probe.note_repeats(np.abs(repeated))
         levels = np.abs(values).mean(axis=1)
@@ -171,7 +182,11 @@ class LinkMeter:
         wanted_cells, guard_cells = np.concatenate(cells), np.concatenate(guards)
         tx_guard, rx_guard = self._plans(guard_cells)
         references = (tx_guard.select, rx_guard.select) if guarded else None
-        return wanted_cells, self._probe.plan(self._label, self._plans(wanted_cells), references)
+        return wanted_cells, self._joined(self._plans(wanted_cells), references)
+
+    def _joined(self, plans: tuple[EndPlan, EndPlan], references: tuple[Index, Index] | None) -> Plan:
+        """Each reconnection changes a chain's phase anyway, and is too costly to do again."""
+        return replace(self._probe.plan(self._label, plans, references), perishable=not any(self._slow))
 
     def _connections(self) -> list[Index]:
         """Return the cells in sets that need no reconnection, in an order that changes one end at a time."""

@@ -71,6 +71,8 @@ class Plan:
     is_reference: Mask
     held_out: Mask
     """Readings that check the fit and take no part in it."""
+    perishable: bool = False
+    """Whether a resumed run must read all of it again, since each chain may have drifted in the pause."""
 
     def __len__(self) -> int:
         return len(self.is_reference)

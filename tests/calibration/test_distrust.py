@@ -47,6 +47,11 @@ def test_a_blockage_that_no_reference_showed(after, readings):
     assert any("disagreed" in text for text in outcome.warnings)
 
 
+def test_powers_from_shifters_that_turn_the_other_way():
+    with pytest.raises(UntrustedError, match=r"change shifter\.direction"):
+        run_directly(bench("leading", instrument={"model": "fsw"}))
+
+
 def test_an_unreasonable_target_is_refused_before_the_time_is_spent():
     slow = bench(calibration={"target": "0.05 deg", "time_limit": "10 s"})
     with pytest.raises(TooSlowError, match=r"Raise calibration\.target to about (\S+) deg") as refusal:

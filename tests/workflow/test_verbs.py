@@ -126,6 +126,22 @@ def test_a_refresh_finds_offsets_that_have_drifted(calibration, tmp_path):
     assert after.summary["readings"] < 0.15 * before.summary["readings"]
 
 
+def test_a_run_resumed_after_its_chains_drifted_apart_reads_the_whole_link_again(tmp_path):
+    def interrupt_in_the_link(label, done, total, seconds_left):
+        if label == "Measuring the link" and total - done < 60:
+            raise KeyboardInterrupt
+
+    stepped = bench(simulation={"trigger": False})
+    with simulate(stepped) as served:
+        with pytest.raises(KeyboardInterrupt):
+            wsms_hil.run(served.bench, out=tmp_path, progress=interrupt_in_the_link)
+        for end in (served.world.truth.tx, served.world.truth.rx):
+            end.offsets[...] *= np.exp(0.5j * np.random.default_rng(0).normal(size=end.offsets.shape))
+        score = served.score(wsms_hil.run(served.bench, out=tmp_path, resume=True).arrays)
+    assert score.delivered > 0.98
+    assert max(score.g_error_deg) < 1.5
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [

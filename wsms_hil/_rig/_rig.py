@@ -153,6 +153,9 @@ class LiveRig(Rig):
     def _take(self, plan: Plan, band: Band | None) -> Kept:
         tools = self.tools if band is None else self._band_tools(band)
         past = self._diary.begin(plan, _key(band))
+        if past is not None and plan.perishable:
+            self._diary.restart(plan, _key(band), past.digest)
+            past = None
         tally = Tally(plan, tools.watch)
         if past is not None and past.kept is not None:
             tally.add(past.kept.rows, past.kept.values, after_gap=True)

@@ -7,13 +7,16 @@ import numpy as np
 
 from wsms_calibration.calibrate import Calibration
 from wsms_calibration.drift import Drift
+from wsms_calibration.errors import UntrustedError
 from wsms_calibration.layout import ENDS
+from wsms_hil._scene import scene_of
 from wsms_hil._workflow.calibrated import Arrays, Calibrated
-from wsms_hil._workflow.layout import END_NAMES
+from wsms_hil._workflow.layout import END_NAMES, paths_of
 
 _UNLIKE_DESCRIPTION_DEG = 15.0
 _NOTABLE_DRIFT_DEG = 30.0
 _JUMP_DEG = 45.0
+_SAME_DIRECTION = 0.2
 _MOST_NAMED = 6
 
 
@@ -53,6 +56,23 @@ def calibration_warnings(calibrated: Calibrated, summary: dict[str, Any]) -> Ite
         yield (
             f"The shifters' phases are known to {summary['phase_uncertainty_deg']:.1f} degrees, short of the "
             f"target of {summary['target_deg']:.2g}. {_why_short(calibrated)}"
+        )
+
+
+def refuse_mirrored_paths(calibrated: Calibrated) -> None:
+    """Powers cannot tell shifters from their conjugates, but those put each echo on the wrong side."""
+    given = paths_of(scene_of(calibrated.bench))
+    if "echoes" not in calibrated.arrays or 1 in (len(given), len(calibrated.paths)):
+        return
+    expected, found = (
+        np.hstack([cosines[1:] - cosines[0] for cosines in (d.mean(axis=(1, 2)) for d in paths.direction)])
+        for paths in (given, calibrated.paths)
+    )
+    direct, mirrored = (np.abs(sign * found[:, None] - expected).max(axis=-1).min() for sign in (1, -1))
+    if mirrored < _SAME_DIRECTION < direct:
+        raise UntrustedError(
+            "The echo comes from the side opposite to where the bench file puts it. From powers alone that "
+            "means that the shifters turn the other way: change shifter.direction between lag and lead."
         )
 
 

@@ -25,6 +25,7 @@ from wsms_hil.core import fit_offsets
 
 _OF_THE_PATHS = ("G", "G_paths", "G_predicted", "G_uncertainty_deg", "alpha", "geometry", "g_uncertainty_deg")
 _CROSSTALK_KEPT = "Nothing on this bench can be muted or turned, so H_eff holds the instrument's crosstalk."
+_SIGN_ASSUMED = "From powers alone, the sign of every phase rests on shifter.direction being right."
 _UNREFERENCED = "Absolute rates are unreferenced: `wsms-hil reference` sets instrument.offset."
 
 
@@ -64,8 +65,10 @@ class Steps:
             lambda echoes: paths_of(scene_with(scene, echoes)),
             self._announce,
         )
-        self.rig.trust_so_far()
         calibrated = Calibrated.from_fit(self.bench, result)
+        if not self.probe.coherent:
+            findings.refuse_mirrored_paths(calibrated)
+        self.rig.trust_so_far()
         summary = findings.calibration_summary(calibrated, result)
         self.add(
             summary | {"warnings": [*result.warnings, *findings.calibration_warnings(calibrated, summary)]},
@@ -89,8 +92,11 @@ class Steps:
         self.rig.trust_so_far()
         return self.use(refreshed)
 
-    def is_slow_to_route(self) -> bool:
-        return Routing.SLOW in (end.routing for end in self.probe.ends)
+    @property
+    def refresh_pays(self) -> bool:
+        """The link gives each subarray's offset, but not those between its chains."""
+        ends = self.probe.ends
+        return any(end.chains > 1 for end in ends) and Routing.SLOW not in (end.routing for end in ends)
 
     def apply(self, pointed: Pointed) -> None:
         self.rig.apply(pointed.codes(TX), pointed.codes(RX))
@@ -103,9 +109,9 @@ class Steps:
 
     def measure(self, calibrated: Calibrated, band: tuple[float, int] | None = None) -> None:
         """Measure the link, and leave the beams set with every chain on. `band` is a span and its points."""
-        pointed = Pointed(calibrated, calibrated.point())
-        meter = self.meter(pointed, "Measuring the link")
-        measured = MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
+        meter, measured = self._measure_link(calibrated)
+        if self.refresh_pays and not measured.link.is_explained:
+            meter, measured = self._measure_link(self.refresh(calibrated))
         summary, arrays, warnings = measured.summary(), measured.arrays(), measured.path_warnings()
         if band is not None:
             swept_summary, swept_arrays = self._sweep(meter, measured, *band)
@@ -117,7 +123,12 @@ class Steps:
                 summary, arrays, warnings = swept_summary | summary, swept_arrays | arrays, []
         self.add({key: value for key, value in summary.items() if key != "paths"}, arrays)
         self.add({"warnings": warnings}, {})
-        self.apply(pointed)
+        self.apply(measured.pointed)
+
+    def _measure_link(self, calibrated: Calibrated) -> tuple[LinkMeter, MeasuredLink]:
+        pointed = Pointed(calibrated, calibrated.point())
+        meter = self.meter(pointed, "Measuring the link")
+        return meter, MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
 
     def finish(self) -> None:
         if self.probe.coherent:
@@ -128,7 +139,9 @@ class Steps:
             "readings": self.rig.readings,
             "integration_seconds": self.rig.integration_s,
             "referenced": referenced,
-            "notes": [_UNREFERENCED] * (not referenced) + [_CROSSTALK_KEPT] * keeps_crosstalk,
+            "notes": [_UNREFERENCED] * (not referenced)
+            + [_CROSSTALK_KEPT] * keeps_crosstalk
+            + [_SIGN_ASSUMED] * (not self.probe.coherent),
         }
 
     def _sweep(

@@ -69,8 +69,7 @@ def current(steps: Steps, stored: Calibrated | None) -> Calibrated:
     """Calibrate, or bring a stored calibration's offsets up to date unless that takes more reconnections."""
     if stored is None:
         return steps.calibrate()
-    has_siblings = any(end.chains > 1 for end in stored.ends)
-    return steps.refresh(stored) if has_siblings and not steps.is_slow_to_route() else stored
+    return steps.refresh(stored) if steps.refresh_pays else stored
 
 
 def _calibrate(steps: Steps, stored: Calibrated | None) -> None:
