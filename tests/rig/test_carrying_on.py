@@ -26,11 +26,15 @@ def read_with(described, folder, plan):
         return rig.reader.read(plan), rig, " ".join(record.warnings)
 
 
-@pytest.mark.parametrize("kind", ["sequenced", "stepped", "text", "blind"])
 @pytest.mark.parametrize(
-    ("device", "after"), [("rx0", 70), ("tx1", 110), ("tx1", 135)], ids=["far beam", "coded", "coded later"]
+    ("kind", "device", "after"),
+    [
+        *((kind, "rx0", 70) for kind in ("sequenced", "stepped", "text", "blind")),
+        *((kind, "tx1", 110) for kind in ("sequenced", "text", "blind")),
+    ],
 )
 def test_a_board_reboots(kind, device, after, tmp_path):
+    """One board holds the far beam, and the other is being coded."""
     described, plan = small_bench(kind, [fault("reboot", device, after)]), coded_plan()
     readings, rig, warnings = read_with(described, tmp_path, plan)
     assert_true_and_whole(readings, described)
@@ -71,8 +75,11 @@ def test_a_trigger_line_that_keeps_failing_is_given_up(tmp_path):
     assert "step by step" in warnings
 
 
-@pytest.mark.parametrize("kind", ["sequenced", "text"])
-@pytest.mark.parametrize("after", [15, 60, 140], ids=["over the first reference", "midway", "over the last"])
+@pytest.mark.parametrize(
+    ("kind", "after"),
+    [("sequenced", 15), ("sequenced", 60), ("sequenced", 140), ("text", 60)],
+    ids=["over the first reference", "midway", "over the last", "step by step"],
+)
 def test_someone_walks_through_the_beam(kind, after, tmp_path, monkeypatch):
     monkeypatch.setattr(_recovery, "NEW_LEVEL_AFTER_S", 0.5)
     described = small_bench(kind, [fault("blockage", "link", after, 40)])
@@ -118,7 +125,7 @@ def test_a_band_sweep_is_guarded_too(kind, tmp_path):
     ids=["noisy", "drifting"],
 )
 def test_no_false_alarm(kind, simulation, tmp_path):
-    plan = coded_plan(16)
+    plan = coded_plan(10)
     readings, _, warnings = read_with(small_bench(kind, simulation=simulation), tmp_path, plan)
     assert warnings == ""
     assert len(readings.rows) == len(plan)

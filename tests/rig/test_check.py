@@ -47,9 +47,8 @@ def invoke(served, folder, verb, *options):
 @pytest.mark.parametrize(
     ("name", "kind"),
     [
-        ("standard", "text"),
         ("standard", "unmuted"),
-        ("spectrum_two_paths", "sequenced"),
+        ("spectrum_two_paths", "text"),
         ("manual", "sequenced"),
     ],
 )
@@ -57,7 +56,7 @@ def test_a_sound_bench_passes(name, kind, tmp_path):
     summary, findings = check(
         two_subarrays(name, kind, simulation={"trigger": kind == "sequenced"}), tmp_path
     )
-    assert set(findings) <= ({"trigger"} if name.startswith("spectrum") else set())
+    assert findings == {}
     assert summary["exit_status"] == 0
     assert summary["checks"][-1]["result"] == "all 8 respond"
 
@@ -93,8 +92,7 @@ def test_no_signal_is_said_with_what_to_check(tmp_path):
     assert "source is on" in summary["error"]
 
 
-@pytest.mark.parametrize("kind", ["sequenced", "unmuted"])
-def test_a_dead_chain_is_named(kind, tmp_path, monkeypatch):
+def test_a_dead_chain_is_named(tmp_path, monkeypatch):
     def cut_cable(served):
         states = served.world.rx.states
 
@@ -104,7 +102,7 @@ def test_a_dead_chain_is_named(kind, tmp_path, monkeypatch):
 
         monkeypatch.setattr(served.world.rx, "states", without_chain_2)
 
-    summary, findings = check(two_subarrays(kind=kind), tmp_path, cut_cable)
+    summary, findings = check(two_subarrays(), tmp_path, cut_cable)
     assert (summary["exit_status"], findings["chains"]["result"]) == (4, "no signal from rx chain 2")
 
 

@@ -118,7 +118,7 @@ def sent_lines(folder):
 
 @pytest.mark.parametrize("kind", ["text", "blind"])
 def test_a_chain_is_set_before_it_is_enabled_and_commands_are_few(kind, tmp_path):
-    plan = coded_plan(16)
+    plan = coded_plan()
     with rig_on(small_bench(kind), tmp_path, wire_log=True) as (rig, _, _):
         rig.reader.read(noise_plan(plan))
         rig.reader.read(plan)

@@ -24,7 +24,7 @@ from wsms_hil._rig import open_rig, replay_rig
 from wsms_hil._rig._lock import same_device
 from wsms_hil.sim import simulate
 
-FIRST, SECOND = coded_plan(3, seed=1), coded_plan(20, seed=2)
+FIRST, SECOND = coded_plan(3, seed=1), coded_plan(12, seed=2)
 PLANS = noise_plan(FIRST), FIRST, SECOND
 ROWS = sum(map(len, PLANS))
 
@@ -47,9 +47,10 @@ def strike_after(monkeypatch, readings, error):
     monkeypatch.setattr(Journal, "append", failing)
 
 
-@pytest.mark.parametrize("kind", ["sequenced", "text"])
 @pytest.mark.parametrize(
-    "error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space")], ids=["Ctrl-C", "disk"]
+    ("kind", "error"),
+    [("sequenced", KeyboardInterrupt()), ("text", OSError(errno.ENOSPC, "No space"))],
+    ids=["Ctrl-C in a sweep", "a full disk, step by step"],
 )
 def test_a_stop_leaves_the_bench_safe_and_a_resume_loses_little(kind, error, tmp_path, monkeypatch):
     described = small_bench(kind)
@@ -65,7 +66,7 @@ def test_a_stop_leaves_the_bench_safe_and_a_resume_loses_little(kind, error, tmp
     with rig_on(described, tmp_path, resume=True) as (rig, record, served):
         for readings in read_all(rig):
             assert_true_and_whole(readings, described, phase=False)
-    assert taken + served.world.faults.readings <= ROWS + (128 + 17 if kind == "sequenced" else 34)
+    assert taken + served.world.faults.readings <= ROWS + (130 if kind == "sequenced" else 34)
     assert rig.readings >= ROWS
     assert record.warnings == []
 

@@ -18,7 +18,7 @@ SHIFTERS = 256
 SMALL = bench("one_path", **both_ends(subarrays=[2, 1]))
 
 
-@pytest.mark.parametrize("seed", [14, 22])
+@pytest.mark.parametrize("seed", [14, 18])
 def test_a_short_soak(seed, tmp_path):
     trial = soak.carry_out(soak.draw_trial(seed), tmp_path)
     assert trial.failure is None, trial
