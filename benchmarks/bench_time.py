@@ -23,7 +23,6 @@ from tests.benches import bench, both_ends
 from wsms_calibration.plan import Plan, Readings
 from wsms_hil._bench import Bench
 from wsms_hil._records import Record
-from wsms_hil._report import preload
 from wsms_hil._rig import LiveRig, Rig, open_rig
 from wsms_hil.sim import World, simulate
 from wsms_hil.sim._child import simulate_in_child
@@ -67,13 +66,16 @@ def whole_run(folder: Path) -> Iterator[bool]:
 def sequencing(folder: Path) -> Iterator[bool]:
     """Both executors read the start of the longest plan that a run makes."""
     large = bench("large")
-    with simulate(large) as served, _watching_reads() as reads:
+    with simulate(large) as served, _noting_plans() as plans:
         wsms_hil.calibrate(served.bench, out=folder / "calibration")
-    plan = max((readings.plan for readings, _ in reads), key=len)
+    plan = max(plans, key=len)
     seconds_each, values = {}, {}
     for trigger, rows in ((True, _SEQUENCED_ROWS), (False, _STEPPED_ROWS)):
         part = _first_rows(plan, rows)
-        with _real_time_rig(large.with_changes({"simulation": {"trigger": trigger}}), folder) as rig:
+        with _rig_on(large.with_changes({"simulation": {"trigger": trigger}}), folder) as rig:
+            if not trigger:
+                # Otherwise the two benches, which share a seed, would draw the same noise.
+                rig.instrument.read()
             started = time.perf_counter()
             values[trigger] = rig.read(part).values
             seconds_each[trigger] = (time.perf_counter() - started) / len(part)
@@ -96,7 +98,7 @@ def sequencing(folder: Path) -> Iterator[bool]:
 
 def applying(folder: Path) -> Iterator[bool]:
     codes = np.random.default_rng(0).integers(16, size=(2, 16, 2, 64), dtype=np.uint16)
-    with _real_time_rig(bench("large"), folder) as rig:
+    with _rig_on(bench("large"), folder) as rig:
         one_s = least_seconds(lambda: rig.ends.subarrays[0].apply(codes[0, 0]), 15)
         all_s = least_seconds(lambda: rig.apply(codes[0], codes[1]), 15)
     name = f"apply: 32 boards ({all_s * 1e3:.0f} ms) against one ({one_s * 1e3:.0f} ms)"
@@ -104,15 +106,16 @@ def applying(folder: Path) -> Iterator[bool]:
 
 
 def steps(folder: Path) -> Iterator[bool]:
-    """The devices have a process of their own, so this one's processor time is the controller's."""
-    preload()
+    """A run's plans are read again with the devices in another process, so that this one's time is ours."""
     for name, extra in (("with", {"get_all": "GET {chain}"}), ("without", {})):
         text = bench(**both_ends(boards={"driver": "text", "profile": _PROFILE | extra}))
-        with simulate_in_child(text) as served, _watching_reads() as reads:
-            run = wsms_hil.run(served.bench, out=folder / f"{name}-timed")
-        own_ms = 1e3 * sum(seconds for _, seconds in reads) / run.summary["readings"]
-        with simulate(text) as served:
-            run = wsms_hil.run(served.bench, out=folder / f"{name}-logged", wire_log=True)
+        with simulate(text) as served, _noting_plans() as plans:
+            run = wsms_hil.run(served.bench, out=folder / name, wire_log=True)
+        with _rig_on(text, folder, real_time=False) as rig:
+            started = time.process_time()
+            for plan in plans:
+                rig.read(plan)
+            own_ms = 1e3 * (time.process_time() - started) / rig.readings
         sent = _lines_sent(run.folder / "wire.log")
         commands, lines = (sent[is_board] / run.summary["readings"] for is_board in (True, False))
         yield show(
@@ -123,9 +126,9 @@ def steps(folder: Path) -> Iterator[bool]:
 
 
 @contextmanager
-def _real_time_rig(described: Bench, folder: Path) -> Iterator[LiveRig]:
+def _rig_on(described: Bench, folder: Path, real_time: bool = True) -> Iterator[LiveRig]:
     with (
-        simulate_in_child(described, real_time=True) as served,
+        simulate_in_child(described, real_time=real_time) as served,
         Record.create(tempfile.mkdtemp(dir=folder), "calibrate", served.bench) as record,
         open_rig(served.bench, record) as rig,
     ):
@@ -133,18 +136,15 @@ def _real_time_rig(described: Bench, folder: Path) -> Iterator[LiveRig]:
 
 
 @contextmanager
-def _watching_reads() -> Iterator[list[tuple[Readings, float]]]:
-    """Note the readings of each plan, and the processor time of taking them."""
-    reads, read = [], Rig.read
+def _noting_plans() -> Iterator[list[Plan]]:
+    plans, read = [], Rig.read
 
-    def watched(rig: Rig, plan: Plan) -> Readings:
-        started = time.process_time()
-        readings = read(rig, plan)
-        reads.append((readings, time.process_time() - started))
-        return readings
+    def noted(rig: Rig, plan: Plan) -> Readings:
+        plans.append(plan)
+        return read(rig, plan)
 
-    with patch.object(Rig, "read", watched):
-        yield reads
+    with patch.object(Rig, "read", noted):
+        yield plans
 
 
 def _first_rows(plan: Plan, rows: int) -> Plan:

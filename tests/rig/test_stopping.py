@@ -20,7 +20,7 @@ from wsms_calibration.errors import UntrustedError
 from wsms_drivers import DeviceError
 from wsms_hil._errors import InputError
 from wsms_hil._records import Journal, Record, read_journal
-from wsms_hil._rig import open_rig, replay_rig
+from wsms_hil._rig import _diary, open_rig, replay_rig
 from wsms_hil._rig._lock import same_device
 from wsms_hil.sim import simulate
 
@@ -35,6 +35,7 @@ def read_all(rig):
 
 def strike_after(monkeypatch, readings, error):
     """Make the journal raise, once, at the first entry after so many readings."""
+    monkeypatch.setattr(_diary, "_SECONDS_IN_AN_ENTRY", -1)
     append, seen = Journal.append, []
 
     def failing(journal, kind, fields, arrays=None):
@@ -71,12 +72,25 @@ def test_a_stop_leaves_the_bench_safe_and_a_resume_loses_little(kind, error, tmp
     assert record.warnings == []
 
 
+def test_readings_that_were_waiting_to_be_written_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(_diary, "_SECONDS_IN_AN_ENTRY", 1e9)
+    monkeypatch.setattr("wsms_drivers.instruments._session.RECONNECT_S", 0.1)
+    described = small_bench("stepped", [fault("gone", "instrument", 25)])
+    with pytest.raises(DeviceError), rig_on(described, tmp_path) as (rig, _, _):
+        rig.reader.read(FIRST)
+    kept = [entry.arrays["rows"] for entry in read_journal(tmp_path) if entry.kind == "readings"]
+    assert np.concatenate(kept).tolist() == list(range(rig.readings))
+    assert rig.readings >= 24
+
+
 def test_readings_from_before_and_after_a_stop_never_share_a_stretch(tmp_path, monkeypatch):
     described = small_bench("stepped")
     strike_after(monkeypatch, 60, KeyboardInterrupt())
     with pytest.raises(KeyboardInterrupt), rig_on(described, tmp_path) as (rig, _, _):
         rig.reader.read(SECOND)
-    assert sum(entry.kind == "readings" for entry in read_journal(tmp_path)) == 60
+    assert (
+        sum(len(entry.arrays["rows"]) for entry in read_journal(tmp_path) if entry.kind == "readings") == 61
+    )
     with rig_on(described, tmp_path, resume=True) as (rig, _, _):
         readings = rig.reader.read(SECOND)
     assert readings.rows[readings.after_gap].tolist() == [0, 51]

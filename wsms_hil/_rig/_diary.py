@@ -10,6 +10,7 @@ rewind    plans: only this many plans still count
 """
 
 import hashlib
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,9 @@ import numpy as np
 from wsms_calibration.plan import Complex, Index, Plan
 from wsms_hil._records import Entry, Journal
 from wsms_hil._rig._tally import Kept, Tally
+
+_SECONDS_IN_AN_ENTRY = 0.02
+"""Readings that come faster than this share an entry, which costs as much as a tenth of a fast reading."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class Diary:
     def __init__(self, entries: Iterable[Entry], journal: Journal | None) -> None:
         self._journal = journal
         self._past: list[PastPlan] = []
+        self._waiting: list[tuple[Index, Complex]] = []
+        self._waiting_fields: dict[str, Any] = {}
+        self._flushed_at = 0.0
         self.setup: Setup | None = None
         self.plans_begun = 0
         self.readings = 0
@@ -88,9 +95,21 @@ class Diary:
 
     def note_readings(self, rows: Index, values: Complex, after_gap: bool, point_s: float) -> None:
         self._count(values, point_s)
-        self._write(
-            "readings", {"after_gap": after_gap, "point_s": point_s}, {"rows": rows, "values": values}
-        )
+        if after_gap:
+            self.flush()
+        if not self._waiting:
+            self._waiting_fields = {"after_gap": after_gap, "point_s": point_s}
+        self._waiting.append((rows, values))
+        if time.monotonic() - self._flushed_at > _SECONDS_IN_AN_ENTRY:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the readings that are waiting. Any other entry does so first."""
+        if self._waiting and self._journal is not None:
+            rows, values = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._journal.append("readings", self._waiting_fields, {"rows": rows, "values": values})
+            self._waiting.clear()
+        self._flushed_at = time.monotonic()
 
     def note_aside(self, purpose: str, values: Complex, point_s: float) -> None:
         self._count(values, point_s)
@@ -111,6 +130,7 @@ class Diary:
 
     def _write(self, kind: str, fields: Mapping[str, Any], arrays: Mapping[str, Any] | None = None) -> None:
         if self._journal is not None:
+            self.flush()
             self._journal.append(kind, fields, arrays)
 
     def _count(self, values: Complex, point_s: float) -> None:

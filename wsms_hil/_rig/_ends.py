@@ -17,11 +17,12 @@ def side_by_side(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], Result]])
     """Run jobs at once. However this ends, none of them is still talking to its device."""
     if len(jobs) <= 1:
         return [job() for job in jobs]
-    futures = [pool.submit(job) for job in jobs]
+    futures = [pool.submit(job) for job in jobs[1:]]
     try:
-        return [future.result() for future in futures]
-    finally:
+        return [jobs[0](), *(future.result() for future in futures)]
+    except BaseException:
         wait(futures)
+        raise
 
 
 class End:

@@ -71,6 +71,8 @@ def open_rig(
         try:
             yield rig
         except BaseException as error:
+            with suppress(OSError):
+                diary.flush()
             if ends.was_driven or not isinstance(error, InputError):
                 side_by_side(ends.pool, [partial(_mute, subarray, record) for subarray in ends.subarrays])
             if isinstance(error, UntrustedError) and not isinstance(error, DisturbedError):
