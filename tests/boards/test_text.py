@@ -195,7 +195,7 @@ def test_an_identity_may_hold_an_uptime(every):
 
     with Terminal(with_uptime) as terminal:
         board = terminal.board(text(get_all=None))
-        assert board.open().description.startswith("PS16 no 42 up=")
+        assert board.open().description == "PS16 no 42 up=#"
         for chain in [0, 1] * 4:
             board.set_codes(chain, codes(chain))
             assert board.verify([chain])

@@ -4,6 +4,8 @@ import re
 
 _CHANGING = "#"
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?|#)")
+_GAUGE = re.compile(r"(?i)\b((?:up(?:time)?|time|ticks?|temp(?:erature)?|vcc|vdd) *[=: ] *)-?\d+(?:[.:]\d+)*")
+"""These change too, if too slowly to be caught at it."""
 
 
 def shape(line: str) -> str:
@@ -16,9 +18,9 @@ def alike(first: list[str], second: list[str]) -> bool:
 
 
 def common(first: list[str], second: list[str]) -> list[str]:
-    """Return what two like answers share, with a mark for each number that changed."""
+    """Return what two like answers share, with a mark for each number that changes."""
     return [
-        "".join(a if a == b else _CHANGING for a, b in _pairs(one, other))
+        "".join(a if a == b else _CHANGING for a, b in _pairs(_steady(one), _steady(other)))
         for one, other in zip(first, second, strict=True)
     ]
 
@@ -30,6 +32,10 @@ def same_board(first: list[str], second: list[str]) -> bool:
         for one, other in zip(first, second, strict=True)
         for a, b in _pairs(one, other)
     )
+
+
+def _steady(line: str) -> str:
+    return _GAUGE.sub(lambda found: found[1] + _NUMBER.sub(_CHANGING, found[0][len(found[1]) :]), line)
 
 
 def _pairs(one: str, other: str) -> list[tuple[str, str]]:
