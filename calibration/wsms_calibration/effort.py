@@ -50,7 +50,7 @@ def rows_to_reach(goal: Goal, end: End, chains: int, share_to_noise: float, cohe
     rows = 1.05 * unknowns * noise / (parts * goal.budget_rad2(_USUAL_SCATTER_RAD2)) + _SPENT * columns
     if goal.per_shifter:
         rows += states * (1 / (share_to_noise * parts * goal.target_rad**2) + 2 * columns / parts)
-    return int(max(rows, fewest_rows(coherent, columns) + 8))
+    return int(max(rows, fewest_rows(coherent, columns) + max(8, columns // 4)))
 
 
 def link_readings(ends: Sequence[End]) -> int:

@@ -20,7 +20,7 @@ _MOST_READINGS = 8000
 _FINEST_SHARE = 5e-5
 _CELLS_PER_OFF = 12
 _PILOT_READINGS = 12
-_MOST_DOUBTFUL_SHARE = 0.15
+_MOST_FRESH_STARTS = 2
 # Of the strongest entry's power. Beams known to a few degrees leave far less.
 _UNEXPLAINED_SHARE = 5e-4
 
@@ -43,7 +43,7 @@ class Link:
     modelled: Complex
     """The part of the matrix that those paths explain."""
     strays: int
-    """Readings that disagreed with their repeats, and were replaced."""
+    """Readings that were replaced, since some disagreed with their repeats."""
 
     @property
     def is_explained(self) -> bool:
@@ -72,9 +72,11 @@ class LinkMeter:
         repeats = self._repeats(tolerance, quick)
         self._probe.reader.forecast(int(repeats.sum() * 1.15))
         read, replaced = self._read(repeats, guarded=not quick), 0
-        if len(self._doubtful(read)) > _MOST_DOUBTFUL_SHARE * repeats.size and not any(self._slow):
-            # The link itself changed, so that its first and last readings do not belong together.
-            read, replaced = self._read(repeats, guarded=not quick), len(read.cells)
+        for _ in range(0 if any(self._slow) else _MOST_FRESH_STARTS):
+            if len(self._doubtful(read)):
+                # A cable may have been knocked, and then the majority of the repeats is what is wrong.
+                replaced += len(read.cells)
+                read = self._read(repeats, guarded=not quick)
         if len(doubtful := self._doubtful(read)):
             again = 3 * np.isin(np.arange(repeats.size), doubtful).reshape(repeats.shape)
             read += self._read(again, guarded=not quick)

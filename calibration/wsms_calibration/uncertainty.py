@@ -48,14 +48,15 @@ def uncertainty_of(result: Fit, end: int, noise: Noise) -> Uncertainty:
     *groups, (shared, shared_covariance) = result.equations.covariances()
     squares, freedom = _residual_sums(result, noise, [len(unknowns) for unknowns, _ in groups])
     # The best group sets the standard, since one or two groups may be all that there are.
-    usual = squares / freedom < _SPOILT_ABOVE * max(np.min(squares / freedom), 1)
+    own_scales = squares / (freedom + 2 * np.sqrt(2 * freedom) + 5)
+    usual = own_scales < _SPOILT_ABOVE * max(np.min(squares / freedom), 1)
     scale = max(float(squares[usual].sum() / freedom[usual].sum()), 0.3)
     chains, spoilt = np.full(len(gains), np.inf), np.zeros(len(gains), bool)
     bad = np.zeros(gains.shape, bool)
     typical = np.median(np.abs(gains), axis=1)
     typical = np.where(typical < 0.1 * typical.max(), typical.max(), typical)
     # A group that fits clearly worse than the rest is that much less certain.
-    own_scales = np.maximum(scale, squares / (freedom + 2 * np.sqrt(2 * freedom)))
+    own_scales = np.maximum(scale, own_scales)
     for (unknowns, covariance), own_scale, is_usual in zip(groups, own_scales, usual, strict=True):
         for chain in np.flatnonzero(np.isin(slots[:, 0], unknowns)):
             across = _across(covariance, unknowns, slots[chain], gains[chain], result.prior.step) * own_scale
@@ -125,7 +126,9 @@ def _scatter(result: Fit, noise: Noise, scale: float, freedom: float, states: in
     # Of a shifter's departures, its gain takes up one, and the constant one shows only in a sum.
     visible = max(1 - 2 / states, 0.01)
     measured = (1 + (scale - 1) / share) / visible
-    doubt = 2 * (1 / freedom + (1 - share) ** 2 / noise.samples) / (share * visible) ** 2
+    # The noise's samples are differences, which overlap.
+    doubt = 2 * min(max(scale, 1), 2) ** 2 * (1 / freedom + 1.5 * (1 - share) ** 2 / noise.samples)
+    doubt /= (share * visible) ** 2
     # The usual scatter stands unless the readings are sure of another.
     belief = max(0.3, abs(measured - 1) - 2.5 * np.sqrt(doubt)) ** 2 if states > 2 else 0
     times_usual = max(1 + (measured - 1) * belief / (belief + doubt), 0.0)

@@ -8,6 +8,7 @@ from tests.direct import run_directly
 from wsms_calibration.errors import TooSlowError, UntrustedError
 from wsms_calibration.plan import Routing
 from wsms_hil import InputError
+from wsms_hil.sim import World
 from wsms_hil.sim._faults import Fault, FaultSchedule
 
 
@@ -44,6 +45,26 @@ def test_a_blockage_that_no_reference_showed(after, readings):
     assert outcome.score.delivered > 0.98
     assert outcome.readings_each < 13
     assert outcome.summary["bad_elements"] == []
+    assert any("disagreed" in text for text in outcome.warnings)
+
+
+@pytest.mark.parametrize("share_of_the_link", [0.3, 0.6])
+def test_a_cable_knocked_while_the_link_is_read(share_of_the_link, monkeypatch):
+    sound = run_directly(bench())
+    knock_at = sound.rig.readings - int((1 - share_of_the_link) * len(sound.rig.plans[-1]))
+    respond = World.respond
+
+    def knocked(world, *states, **options):
+        cut = knock_at - world.faults.readings
+        if not 0 < cut < len(states[0]):
+            return respond(world, *states, **options)
+        before = respond(world, *(state[:cut] for state in states), **options)
+        world.truth.tx.offsets.ravel()[2:4] *= np.exp(0.45j)
+        return np.append(before, respond(world, *(state[cut:] for state in states), **options))
+
+    monkeypatch.setattr(World, "respond", knocked)
+    outcome = run_directly(bench())
+    assert outcome.score.delivered > 0.98
     assert any("disagreed" in text for text in outcome.warnings)
 
 

@@ -36,7 +36,7 @@ _KINDS_WITHOUT_REPORT = {"apply", "check", "design", "paper", "reference"}
 _RESERVE_NAME = ".reserve"
 _RESERVE_BYTES = 128 * 1024
 _MOST_WARNINGS = 200
-_LIBRARIES = ("numpy", "scipy", "pyvisa", "pyvisa_py", "serial", "skrf", "h5py")
+_LIBRARIES = ("numpy", "scipy", "pyvisa", "pyvisa_py", "serial", "h5py")
 
 
 class Record:

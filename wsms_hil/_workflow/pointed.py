@@ -22,7 +22,7 @@ from wsms_hil.core import (
 )
 
 # The share of the rate that noise in H_eff may cost, through leakage between streams.
-_RATE_SHARE = 0.006
+_RATE_SHARE = 0.0045
 # Mixes of chains that radiate less than one of these shares of the strongest mix are left unused.
 _GRAM_FLOORS = (0.3, 0.15, 0.07, 0.03, 0.01, 0.002)
 

@@ -35,7 +35,10 @@ def refuse_other_boards(stored: Run, identities: Mapping[str, Any], simulated: b
         if name[2:].isdigit() and name in stored.identities and _is_other(now, stored.identities[name])
     ]
     _refuse(
-        stored, changes, "If ports were swapped or renumbered, mend their order; else calibrate these boards."
+        stored,
+        changes,
+        "If ports were swapped or renumbered, mend their order; else calibrate these boards. "
+        "If a text board's identity holds a field that changes, name the boards by boards.serials.",
     )
 
 
