@@ -26,7 +26,7 @@ class Requirement:
 
 
 _TWO_CLOSE_PATHS = Requirement(readings_each=14, g_error_deg=3.0)
-_IMPERFECT = Requirement(delivered=0.95, readings_each=20)
+_IMPERFECT = Requirement(delivered=0.95)
 
 REQUIREMENTS = {
     "standard": Requirement(0.98, 10, 0.1, 1.5),
@@ -48,7 +48,8 @@ REQUIREMENTS = {
     "patterns": _IMPERFECT,
     "coupling": _IMPERFECT,
     "chain_drift": _IMPERFECT,
-    "switched": _IMPERFECT,
+    # One chain at a time, under one far chain, has an eighth of the signal to noise.
+    "switched": Requirement(0.95, readings_each=30),
     "receive_horns": Requirement(readings_each=14, g_error_deg=3.0),
     "unlike_ends": Requirement(),
     "odd_grid": Requirement(),

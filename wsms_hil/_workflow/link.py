@@ -133,7 +133,7 @@ class MeasuredLink:
                 "measured rate. Lower instrument.bandwidth."
             )
         if self.link.strays:
-            yield f"Readings of the link disagreed with their repeats, so {self.link.strays} were taken again."
+            yield f"Readings of the link disagreed with their repeats; {self.link.strays} were taken again."
         if abs(self.level_db) > _FAR_FROM_MODEL_DB:
             yield (
                 f"The line of sight reads {self.level_db:+.0f} dB from the model's, and the measured rate "

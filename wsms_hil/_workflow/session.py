@@ -54,8 +54,13 @@ def perform(kind: str, bench: Bench, options: Options, stored: Run | None, work:
         ) as rig:
             if measures:
                 threading.Thread(target=preload, daemon=True).start()
-            steps = Steps(bench, rig, options.progress, record.warn)
-            work(steps, None if stored is None else _take_over(stored, steps, record))
+
+            def attempt() -> Steps:
+                steps = Steps(bench, rig, options.progress, record.warn)
+                work(steps, None if stored is None else _take_over(stored, steps, record))
+                return steps
+
+            steps = rig.persist(attempt)
             if measures:
                 steps.finish()
         if options.score is not None:

@@ -159,5 +159,5 @@ class Steps:
     def _announce(self, readings: int, seconds: float) -> None:
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
         self._progress(
-            f"The target needs about {readings:,} more readings, which take {duration}", 0, readings, seconds
+            f"The target needs about {readings:,} more readings, which take {duration}", 0, 0, None
         )
