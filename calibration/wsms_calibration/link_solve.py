@@ -36,13 +36,15 @@ class CellReadings:
     def strays(self, noise: Noise) -> Mask:
         """Return the readings that are far from the median of their cell's."""
         order = np.argsort(self.cells, kind="stable")
-        strays = np.zeros(len(order), bool)
+        strays, usual = np.zeros(len(order), bool), np.mean(np.abs(self.values) ** 2)
         for rows in np.split(order, np.flatnonzero(np.diff(self.cells[order])) + 1):
             values = self.values[rows]
             lower, upper = (len(rows) - 1) // 2, len(rows) // 2
             real, imaginary = np.sort(values.real), np.sort(values.imag)
             middle = (real[lower] + real[upper] + 1j * (imaginary[lower] + imaginary[upper])) / 2
-            strays[rows] = np.abs(values - middle) ** 2 > 25 * noise.power + 0.01 * abs(middle) ** 2
+            strays[rows] = np.abs(values - middle) ** 2 > 25 * noise.power + 0.01 * max(
+                abs(middle) ** 2, usual
+            )
         return strays
 
 
@@ -98,12 +100,16 @@ class LinkEquations:
             return values - left + visible @ (estimator @ left)
 
         values, extra = read.values, np.zeros(len(on), complex)
+
+        def project_beside_extra(values: Complex) -> Complex:
+            return project(values - extra) + extra
+
         if not noise.coherent:
             values = restore_phases(read.values.real, project, noise.power)
         error_power = float(self.error_power(noise, self.repeats(read)).mean())
         for _ in range(1 if self._beams is None else 4):
             if not noise.coherent:
-                values = settle_phases(read.values.real, lambda v, e=extra: project(v - e) + e, values)  # type: ignore[misc]
+                values = settle_phases(read.values.real, project_beside_extra, values)
             clean = values - extra - crosstalk @ (estimator @ left_of(values - extra))
             link = link_of(clean)
             extra = spread(self._leakage_change(link, error_power))

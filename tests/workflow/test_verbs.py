@@ -126,6 +126,15 @@ def test_a_refresh_finds_offsets_that_have_drifted(calibration, tmp_path):
     assert after.summary["readings"] < 0.15 * before.summary["readings"]
 
 
+def test_a_calibration_that_no_longer_holds_is_warned_of(calibration, tmp_path):
+    with simulate(SMALL, seed=5) as served:
+        response = served.world.truth.tx.response
+        first = response.reshape(2, -1)[0]
+        first[:] = np.roll(first, 16)
+        run = wsms_hil.measure(served.bench, calibration[1], out=tmp_path)
+    assert any("no longer hold for tx chains 0, 1," in text for text in run.warnings)
+
+
 def test_a_run_resumed_after_its_chains_drifted_apart_reads_the_whole_link_again(tmp_path):
     def interrupt_in_the_link(label, done, total, seconds_left):
         if label == "Measuring the link" and total - done < 60:

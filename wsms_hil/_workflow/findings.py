@@ -8,7 +8,7 @@ import numpy as np
 from wsms_calibration.calibrate import Calibration
 from wsms_calibration.drift import Drift
 from wsms_calibration.errors import UntrustedError
-from wsms_calibration.layout import ENDS
+from wsms_calibration.layout import ENDS, Ends
 from wsms_hil._scene import scene_of
 from wsms_hil._workflow.calibrated import Arrays, Calibrated
 from wsms_hil._workflow.layout import END_NAMES, paths_of
@@ -17,6 +17,7 @@ _UNLIKE_DESCRIPTION_DEG = 15.0
 _NOTABLE_DRIFT_DEG = 30.0
 _JUMP_DEG = 45.0
 _SAME_DIRECTION = 0.2
+_LOST_BEAM_DB = 3.0
 _MOST_NAMED = 6
 
 
@@ -99,6 +100,19 @@ def _table_warnings(name: str, table: np.ndarray, nominal: np.ndarray) -> Iterat
         f"{np.ptp(20 * np.log10(np.abs(table))):.1f} dB of ripple, where the file's {course(described_deg)}. "
         "The measured table of states is used."
     )
+
+
+def weakened_chains(ends: Ends, arrays: Arrays) -> Iterator[str]:
+    """Name the chains that have lost their beams since a stored calibration was made."""
+    for name in (end.name for end in ends if end.has_shifters and f"stored_offsets_{end.name}" in arrays):
+        factors = np.ravel(arrays[f"offsets_{name}"] / arrays[f"stored_offsets_{name}"])
+        losses_db = 20 * np.log10(np.abs(factors).max() / np.abs(factors))
+        if len(chains := np.flatnonzero(losses_db > _LOST_BEAM_DB)):
+            yield (
+                f"The calibration may no longer hold for {name} chains {', '.join(map(str, chains))}, which "
+                f"read up to {losses_db.max():.0f} dB weaker against the others than they did. Check that no "
+                "ports or cables were swapped and no subarray was turned, or calibrate again."
+            )
 
 
 def path_findings(calibrated: Calibrated) -> tuple[list[dict[str, Any]], Arrays]:

@@ -16,7 +16,7 @@ from wsms_hil._report import preload
 from wsms_hil._rig import Operator, open_rig
 from wsms_hil._workflow.calibrated import Calibrated
 from wsms_hil._workflow.steps import Steps
-from wsms_hil._workflow.stored import CARRIED_OVER, calibrated_from, refuse_other_bench, refuse_other_boards
+from wsms_hil._workflow.stored import calibrated_from, refuse_other_bench, refuse_other_boards
 
 Work = Callable[[Steps, Calibrated | None], None]
 
@@ -71,14 +71,5 @@ def perform(kind: str, bench: Bench, options: Options, stored: Run | None, work:
 def _take_over(stored: Run, steps: Steps, record: Record) -> Calibrated:
     refuse_other_boards(stored, steps.rig.identities, bool(record.notes["simulated"]))
     calibrated = calibrated_from(stored, steps.bench, record.warn)
-    origin = stored.summary.get("calibration") or {
-        "run": str(stored.folder),
-        "date": stored.created.isoformat(),
-    }
-    steps.add({key: stored.summary[key] for key in CARRIED_OVER if key in stored.summary}, {})
-    # A replay starts from the offsets that this run started from.
-    steps.add(
-        {"calibration": origin},
-        {f"stored_offsets_{e}": calibrated.arrays[f"offsets_{e}"] for e in ("tx", "rx")},
-    )
-    return steps.use(calibrated)
+    origin = {"run": str(stored.folder), "date": stored.created.isoformat()}
+    return steps.take_over(calibrated, {"calibration": origin} | stored.summary)

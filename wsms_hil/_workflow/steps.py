@@ -18,11 +18,12 @@ from wsms_hil._scene import scene_of
 from wsms_hil._workflow import findings
 from wsms_hil._workflow.calibrated import Arrays, Calibrated
 from wsms_hil._workflow.feasible import check_phases_can_be_measured, refuse_what_cannot_be_calibrated
-from wsms_hil._workflow.layout import ends_of, goal_of, paths_of, scene_with
+from wsms_hil._workflow.layout import END_NAMES, ends_of, goal_of, paths_of, scene_with
 from wsms_hil._workflow.link import MeasuredLink, offset_uncertainties
 from wsms_hil._workflow.pointed import Pointed
 from wsms_hil.core import fit_offsets
 
+_CARRIED_OVER = ("phase_uncertainty_deg", "bad_elements", "target_deg", "signal_to_noise_db", "calibration")
 _OF_THE_PATHS = ("G", "G_paths", "G_predicted", "G_uncertainty_deg", "alpha", "geometry", "g_uncertainty_deg")
 _CROSSTALK_KEPT = "Nothing on this bench can be muted or turned, so H_eff holds the instrument's crosstalk."
 _SIGN_ASSUMED = "From powers alone, the sign of every phase rests on shifter.direction being right."
@@ -130,7 +131,14 @@ class Steps:
         meter = self.meter(pointed, "Measuring the link")
         return meter, MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
 
+    def take_over(self, stored: Calibrated, summary: Mapping[str, Any]) -> Calibrated:
+        """Use an earlier run's calibration, keeping the offsets that it came with."""
+        offsets = {f"stored_offsets_{name}": stored.arrays[f"offsets_{name}"] for name in END_NAMES}
+        self.add({key: summary[key] for key in _CARRIED_OVER if key in summary}, offsets)
+        return self.use(stored)
+
     def finish(self) -> None:
+        self.add({"warnings": list(findings.weakened_chains(self.probe.ends, self.arrays))}, {})
         if self.probe.coherent:
             self.add(*findings.drift_findings(self.probe.drift))
         referenced, ends = self.bench.instrument.offset_db is not None, self.probe.ends

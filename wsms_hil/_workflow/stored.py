@@ -13,9 +13,6 @@ from wsms_hil._scene import scene_of
 from wsms_hil._workflow.calibrated import OF_THE_HARDWARE, OF_THE_PATHS, Calibrated
 from wsms_hil._workflow.layout import END_NAMES
 
-CARRIED_OVER = ("phase_uncertainty_deg", "bad_elements", "target_deg", "signal_to_noise_db")
-"""What a run's summary says of its calibration, which stays true wherever that is used."""
-
 
 def refuse_other_bench(stored: Run, bench: Bench) -> None:
     if not stored.finished:

@@ -16,7 +16,7 @@ from wsms_hil._workflow.layout import END_NAMES
 from wsms_hil._workflow.pointed import Pointed
 from wsms_hil._workflow.session import Options, perform
 from wsms_hil._workflow.steps import Steps
-from wsms_hil._workflow.stored import CARRIED_OVER, calibrated_from
+from wsms_hil._workflow.stored import calibrated_from
 
 Band = tuple[float, int] | None
 """A span in hertz, and its points."""
@@ -51,10 +51,8 @@ def replay(source: Run, out: str | os.PathLike[str] | None) -> Run:
         steps, stored = Steps(bench, rig, no_progress, record.warn), None
         if "calibration" in source.summary:
             offsets = {f"offsets_{end}": source.arrays[f"stored_offsets_{end}"] for end in END_NAMES}
-            stored = steps.use(calibrated_from(source, bench, record.warn).with_arrays(offsets))
-            steps.add(
-                {k: source.summary[k] for k in (*CARRIED_OVER, "calibration") if k in source.summary}, {}
-            )
+            calibrated = calibrated_from(source, bench, record.warn).with_arrays(offsets)
+            stored = steps.take_over(calibrated, source.summary)
         if source.kind == "calibrate":
             _calibrate(steps, stored)
         else:
