@@ -22,10 +22,10 @@ from benchmarks._figures import least_seconds, show
 from tests.benches import bench, both_ends
 from wsms_calibration.plan import Plan, Readings
 from wsms_hil._bench import Bench
+from wsms_hil._cli._child import SimulatorProcess
 from wsms_hil._records import Record
 from wsms_hil._rig import LiveRig, Rig, open_rig
 from wsms_hil.sim import World, simulate
-from wsms_hil.sim._child import simulate_in_child
 
 _SEQUENCED_ROWS, _STEPPED_ROWS = 4096, 256
 _PROFILE = {"identify": "*IDN?", "set_all": "SET {chain} {codes}", "enable": "EN {chain} {on}", "ok": "OK"}
@@ -127,12 +127,14 @@ def steps(folder: Path) -> Iterator[bool]:
 
 @contextmanager
 def _rig_on(described: Bench, folder: Path, real_time: bool = True) -> Iterator[LiveRig]:
-    with (
-        simulate_in_child(described, real_time=real_time) as served,
-        Record.create(tempfile.mkdtemp(dir=folder), "calibrate", served.bench) as record,
-        open_rig(served.bench, record) as rig,
-    ):
-        yield rig
+    with SimulatorProcess() as process:
+        process.begin(described, real_time=real_time)
+        served = process.served().bench
+        with (
+            Record.create(tempfile.mkdtemp(dir=folder), "calibrate", served) as record,
+            open_rig(served, record) as rig,
+        ):
+            yield rig
 
 
 @contextmanager

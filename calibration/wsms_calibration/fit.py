@@ -35,7 +35,7 @@ class Fit:
     @property
     def excess(self) -> float:
         """How many times worse the model fits than noise explains, or 1."""
-        return max(1.0, self.cost / max(self.freedom, 1))
+        return max(1.0, (self.cost - self.prior.cost(self.model.values)) / max(self.freedom, 1))
 
 
 def fit(

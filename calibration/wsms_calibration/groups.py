@@ -9,12 +9,14 @@ from wsms_calibration.codes import Setting, focus
 from wsms_calibration.coding import coded, fewest_rows, solve_samples
 from wsms_calibration.hub import solve_path_gains
 from wsms_calibration.layout import RX, TX, End, in_order
-from wsms_calibration.model import Field, Model
+from wsms_calibration.model import Field, Model, Prediction
 from wsms_calibration.plan import Index, Routing
 from wsms_calibration.probe import Probe
+from wsms_calibration.retrieval import solve
 from wsms_calibration.samples import Batch, Noise, Sample, State
 
 _MOST_HORNS = 4
+_NEARLY_AS_GOOD = 0.97
 
 
 @dataclass(eq=False)
@@ -52,7 +54,9 @@ def chains_together(end: End, sequenced: bool) -> list[Index]:
     return np.split(chains, range(size, end.chain_count, size))
 
 
-def views(probe: Probe, model: Model, hub: State, group: Group, every_horn: bool) -> list[View]:
+def views(
+    probe: Probe, model: Model, hub: State, group: Group, every_horn: bool, held: list[Setting]
+) -> list[View]:
     """Return the far end's states that, between them, tell the group's gains from the paths."""
     end, far_chains = group.end, hub[1 - group.end].chains
     far = probe.ends[1 - end]
@@ -65,18 +69,29 @@ def views(probe: Probe, model: Model, hub: State, group: Group, every_horn: bool
     # Several far subarrays that focus on one near subarray put nulls on the others.
     targets = subarrays if len(far.subarrays_of(far_chains)) > 1 else subarrays[:1]
     paths = range(len(model.paths) if far.elements > 1 else 1)
-    return [View(p, _beam(probe, model, 1 - end, far_chains, int(s), p)) for p in paths for s in targets]
+    beams = [_beam(probe, model, 1 - end, far_chains, int(s), p, held) for p in paths for s in targets]
+    return [View(index // len(targets), beam) for index, beam in enumerate(beams)]
 
 
-def _beam(probe: Probe, model: Model, end: int, chains: Index, target: int, path: int) -> Setting:
-    layout = probe.ends[end]
+def _beam(
+    probe: Probe, model: Model, end: int, chains: Index, target: int, path: int, held: list[Setting]
+) -> Setting:
+    """Reuse a beam of `held` that is nearly the best, which spares the boards' memory; or add one."""
+    layout, table = probe.ends[end], model.table(end)
     tx, rx = in_order(end, chains // layout.chains, np.full(len(chains), target))
-    steering = model.tilted_paths.steering[end][:, rx, tx]
-    steering = steering * np.exp(1j * np.angle(model.path_gains[:, rx, tx]))[..., None]
+    turn_rad = (model.tilts(end) @ layout.phase_slopes_rad.T)[:, None] + np.angle(
+        model.path_gains[:, rx, tx, None]
+    )
+    steering = model.paths.steering[end][:, rx, tx] * np.exp(1j * turn_rad)
     # Powers show an echo's phase only beside the line of sight.
     wanted = steering[path] if probe.coherent or not path else steering[path] + 0.7j * steering[0]
-    codes = focus(wanted * model.gains(end)[chains], model.table(end), layout.working_states)
-    return Setting(chains, codes[None])
+    weights = wanted * model.gains(end)[chains]
+    best = Setting(chains, focus(weights, table, layout.working_states)[None])
+    *gains, most = (abs(np.sum(weights * table[beam.codes])) for beam in (*held, best))
+    if max(gains, default=0) >= _NEARLY_AS_GOOD * most:
+        return held[int(np.argmax(gains))]
+    held.append(best)
+    return best
 
 
 def batches_for(
@@ -116,6 +131,7 @@ def read_groups(
     end = next(iter(wanted)).end
     near, far = probe.ends[end], probe.ends[1 - end]
     pending: list[tuple[Group, Batch]] = []
+    held = [hub[1 - end]]
 
     def take() -> None:
         samples = probe.take("Calibrating", [batch for _, batch in pending]) if pending else []
@@ -127,7 +143,7 @@ def read_groups(
         if near.routing is Routing.SLOW and group.reference is None and not group.is_hub:
             take()
             group.reference = _find_reference(probe, model, hub, group)
-        seen = views(probe, model, hub, group, every_horn)
+        seen = views(probe, model, hub, group, every_horn, held)
         if group.samples and not far.has_shifters:
             # The horn that is still connected will do for more of the same.
             seen = [View(0, group.samples[-1].batch.settings[1 - end])]
@@ -171,5 +187,17 @@ def start_group(model: Model, group: Group, noise: Noise) -> None:
         if not noise.coherent:
             gains = gains * np.exp(1j * np.angle(model.values[model.slots.crosstalk] @ [era_gain, 1]))
         model.values[model.slots.gains[end][group.chains]] = gains / era_gain
+    if noise.coherent and not group.is_hub:
+        _start_echoes(model, [sample for sample in group.samples if sample.batch.path])
     for samples in others:
         solve_path_gains(noise, model, samples, paths=1)
+
+
+def _start_echoes(model: Model, samples: Sequence[Sample]) -> None:
+    """The geometry gives an echo's phase at another subarray only to a radian or so."""
+    for sample in samples:
+        prediction, path = Prediction(model, sample), sample.batch.path
+        design = prediction.era_gain * prediction.products[:, path].reshape(sample.batch.rows, -1)
+        change, _ = solve(design, sample.read.values - prediction.readings, coherent=True, noise_power=0)
+        slots = model.slots.path_gains[prediction.pairs][path]
+        model.values[slots] += change.reshape(slots.shape)

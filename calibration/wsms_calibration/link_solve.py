@@ -35,16 +35,17 @@ class CellReadings:
 
     def strays(self, noise: Noise) -> Mask:
         """Return the readings that are far from the median of their cell's."""
-        order = np.argsort(self.cells, kind="stable")
-        strays, usual = np.zeros(len(order), bool), np.mean(np.abs(self.values) ** 2)
-        for rows in np.split(order, np.flatnonzero(np.diff(self.cells[order])) + 1):
-            values = self.values[rows]
-            lower, upper = (len(rows) - 1) // 2, len(rows) // 2
-            real, imaginary = np.sort(values.real), np.sort(values.imag)
-            middle = (real[lower] + real[upper] + 1j * (imaginary[lower] + imaginary[upper])) / 2
-            strays[rows] = np.abs(values - middle) ** 2 > 25 * noise.power + 0.01 * max(
-                abs(middle) ** 2, usual
-            )
+        _, cell_of, counts = np.unique(self.cells, return_inverse=True, return_counts=True)
+        first = np.cumsum(counts) - counts
+
+        def medians(parts: Real) -> Real:
+            ordered = parts[np.lexsort((parts, cell_of))]
+            middle: Real = (ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2
+            return middle
+
+        middle = (medians(self.values.real) + 1j * medians(self.values.imag))[cell_of]
+        signal = np.maximum(np.abs(middle) ** 2, np.mean(np.abs(self.values) ** 2))
+        strays: Mask = np.abs(self.values - middle) ** 2 > 25 * noise.power + 0.01 * signal
         return strays
 
 

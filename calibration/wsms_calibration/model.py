@@ -28,6 +28,8 @@ class Slots:
     """Chains x elements. A gain holds its chain's offset too."""
     stuck: tuple[Index, Index]
     """Chains x elements: what an element passes whatever its code."""
+    leaks: tuple[Index, Index]
+    """Subarrays x paths: what an end's muted chains pass, while that subarray is coded and that path lit."""
     path_gains: Index
     tables: tuple[Index, Index]
     tilts: tuple[Index, Index]
@@ -78,6 +80,7 @@ class Model:
         self.slots = Slots(
             gains=(slots(tx.chain_count, tx.elements), slots(rx.chain_count, rx.elements)),
             stuck=(slots(tx.chain_count, tx.elements), slots(rx.chain_count, rx.elements)),
+            leaks=(slots(tx.subarrays, len(self.paths)), slots(rx.subarrays, len(self.paths))),
             path_gains=slots(*self.paths.gain.shape),
             tables=(slots(len(tx.nominal)), slots(len(rx.nominal))),
             tilts=(slots(len(self.paths), 2), slots(len(self.paths), 2)),
@@ -192,17 +195,28 @@ class Prediction(Field):
         self._era_slot = model.slots.eras[sample.read.eras[0]]
         self.era_gain = model.values[self._era_slot]
         drifting, fixed = model.values[model.slots.crosstalk]
-        self._link = self.signal + drifting
+        self._leak_slots = self._leak_slots_of(sample.batch.path)
+        self._link = self.signal + drifting + model.values[self._leak_slots].sum()
         self.readings: Complex = self.era_gain * self._link + fixed * sample.read.unwound
         # A power's square root is given the signal's phase, so that both kinds of reading are handled alike.
         floor = model.values[model.slots.floor[0]].real
         self._raised = np.sqrt(1 + floor / np.maximum(np.abs(self.readings) ** 2, np.finfo(float).tiny))
         self.readings *= self._raised
 
+    def _leak_slots_of(self, path: int | None) -> Index:
+        if path is None:
+            return np.zeros(0, np.intp)
+        end = TX if self.state[TX].varies else RX
+        return self.model.slots.leaks[end][self.ends[end].subarrays[:1], min(path, len(self.model.paths) - 1)]
+
     def jacobian(self, free_ends: tuple[int, ...]) -> tuple[Index, Complex]:
         """Return the unknowns that these readings depend on, and readings x those unknowns."""
         slots = self.model.slots
-        blocks = [(slots.path_gains[self.pairs], self.products), (slots.crosstalk[:1], np.ones(1))]
+        blocks = [
+            (slots.path_gains[self.pairs], self.products),
+            (slots.crosstalk[:1], np.ones(1)),
+            (self._leak_slots, np.ones((1, len(self._leak_slots)))),
+        ]
         for end in free_ends:
             blocks += self._end_blocks(end)
         blocks += [

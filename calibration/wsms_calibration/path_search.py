@@ -60,7 +60,7 @@ def settle_paths(
 
 def _explains(given: Fit, noise: Noise) -> bool:
     tilts = np.concatenate([given.model.tilts(end) for end in ENDS])
-    return given.excess < 2 and np.abs(tilts).max() < _FOUND_TILT and _strongest_left(given, noise)[1] < 1
+    return given.excess < 2.5 and np.abs(tilts).max() < _FOUND_TILT and _strongest_left(given, noise)[1] < 1
 
 
 def _strengths(model: Model) -> Real:

@@ -11,6 +11,8 @@ from wsms_calibration.plan import Complex, Real
 _TABLE_SPREAD = 0.25
 _AMPLITUDE_SPREAD = 0.15
 _ERA_STEP = 0.1
+# A muted chain commonly passes -60 dB.
+_LEAK = 1e-3
 _PINNED = 1e-6
 
 
@@ -67,7 +69,13 @@ def prior_of(model: Model) -> Prior:
         along[tilts[0]] = _PINNED**-2
     level = np.abs(model.path_gains).max()
     step[slots.path_gains] = level
-    step[slots.crosstalk] = level * model.ends[0].elements * model.ends[1].elements
-    step[slots.floor] = level**2 * model.ends[0].elements * model.ends[1].elements
+    elements = model.ends[0].elements * model.ends[1].elements
+    # Without drift the two kinds of crosstalk look alike, and could grow without end in opposite senses.
+    small = [(slots.crosstalk, level * np.sqrt(elements))]
+    for layout, leaks in zip(model.ends, slots.leaks, strict=True):
+        small.append((leaks, _LEAK * level * elements * np.sqrt(layout.chain_count)))
+    for where, spread in small:
+        centre[where], step[where], along[where], across[where] = 0, spread, spread**-2, spread**-2
+    step[slots.floor] = level**2 * elements
     step[slots.eras] = _ERA_STEP
     return Prior(centre, direction, along, across, step)

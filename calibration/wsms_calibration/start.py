@@ -70,6 +70,8 @@ def _light_echoes(probe: Probe, hub: Hub, model: Model, effort: Effort) -> list[
     batches = []
     for end in ENDS:
         group = Group(end, hub.focused[end].chains)
-        echoes = [view for view in views(probe, model, hub.focused, group, every_horn=False) if view.path]
+        echoes = [
+            view for view in views(probe, model, hub.focused, group, every_horn=False, held=[]) if view.path
+        ]
         batches += batches_for(probe, model, hub.focused, group, echoes, effort.first_rows(group))
     return probe.take("Finding the paths", batches) if batches else []

@@ -79,7 +79,7 @@ def set_end(stack, served, name, chain):
 )
 def test_the_instrument_reads_what_the_devices_were_told(rx, real_time):
     described = bench(simulation=EXACT, **SMALL).with_changes({"rx": rx})
-    with simulated(described, 7, real_time) as served, ExitStack() as stack:
+    with simulated(lambda: described, 7, real_time) as served, ExitStack() as stack:
         served.bench.require("devices")
         states = [
             *set_end(stack, served, "tx", 2),
@@ -127,7 +127,7 @@ def test_wrong_faults_are_all_refused_with_their_lines(real_time):
     ]
     text = "simulation:\n  faults:\n" + "".join(f"    - {fault}\n" for fault in faults)
     wrong = parse_bench(text + bench().text.replace("simulation: {}", ""), "wrong.yaml")
-    with pytest.raises(InputError) as raised, simulated(wrong, 0, real_time):
+    with pytest.raises(InputError) as raised, simulated(lambda: wrong, 0, real_time):
         pass
     first, second, third = (line for line in str(raised.value).splitlines() if "faults[" in line)
     assert "3" in first.split("simulation")[0]
@@ -145,7 +145,7 @@ def test_the_child_process_ends_with_a_killed_parent():
     script = (
         "from tests.benches import bench\n"
         "from wsms_hil._cli.simulate import simulated\n"
-        "with simulated(bench(), 0, True) as served:\n"
+        "with simulated(bench, 0, True) as served:\n"
         "    print(served.bench.instrument.resource, flush=True)\n"
         "    input()\n"
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -12,6 +13,7 @@ import click
 
 from wsms_hil._cli._progress import show_progress
 from wsms_hil._cli._shell import json_option, out_option, real_time_option, seed_option, wire_log_option
+from wsms_hil._errors import InputError
 
 if TYPE_CHECKING:
     from wsms_hil._bench import Bench
@@ -53,41 +55,41 @@ def devices(
     bench_path: Path, flags: Flags, calibration: Run | None = None
 ) -> Iterator[tuple[Bench, Options]]:
     """Yield the bench, with simulated devices if they were asked for, and how to run on it."""
-    from wsms_hil._bench import load_bench
     from wsms_hil._cli.check import prompt_operator
     from wsms_hil._cli.simulate import simulated
 
+    def load() -> Bench:
+        from wsms_hil._bench import load_bench
+
+        return load_bench(bench_path, needs="shifters") if flags.simulate else load_bench(bench_path)
+
     if flags.real_time and not flags.simulate:
         raise click.UsageError("--real-time needs --simulate")
-    bench = load_bench(bench_path, needs="shifters") if flags.simulate else load_bench(bench_path)
     with ExitStack() as stack:
-        seed = _seed(flags, calibration) if flags.simulate else flags.seed
-        served = (
-            stack.enter_context(simulated(bench, seed, flags.real_time, flags.resume))
-            if flags.simulate
-            else None
-        )
+        seed, served = flags.seed, None
+        if flags.simulate:
+            seed = _seed(flags, calibration)
+            served = stack.enter_context(simulated(load, seed, flags.real_time, flags.resume))
+        bench = load() if served is None else served.bench
 
         from wsms_hil._workflow.session import Options
 
+        # The libraries stay to the end, and the collector would stall sweeps to search them.
+        gc.freeze()
+        stack.callback(gc.freeze)
         progress = stack.enter_context(show_progress())
         options = Options(flags.out, flags.resume, progress, prompt_operator, flags.wire_log, seed)
-        if served is None:
-            yield bench, options
-        else:
-            yield (
-                served.bench,
-                replace(options, operator=served.operator, score=lambda a: asdict(served.score(a))),
-            )
+        if served is not None:
+            options = replace(options, operator=served.operator, score=lambda a: asdict(served.score(a)))
+        yield bench, options
 
 
 def _seed(flags: Flags, calibration: Run | None) -> int:
     """The seed makes the simulated hardware, so it follows the run that is resumed or the calibration."""
-    from wsms_hil._errors import InputError
-    from wsms_hil._records import open_run
-
     made_with = calibration.seed if calibration is not None and calibration.simulated else None
     if flags.seed is None and flags.resume and flags.out is not None and (flags.out / "record.json").exists():
+        from wsms_hil._records import open_run
+
         return open_run(flags.out).seed or 0
     if calibration is not None and None not in (flags.seed, made_with) and flags.seed != made_with:
         raise InputError(

@@ -5,12 +5,15 @@ from __future__ import annotations
 import sys
 import tempfile
 import time
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from wsms_hil._cli._child import SimulatorProcess
 from wsms_hil._cli._shell import bench_argument, emit, json_option, real_time_option, seed_option
 
 if TYPE_CHECKING:
@@ -23,16 +26,27 @@ _SERVED_FILE = "served.yaml"
 _INTERRUPTED = 130
 
 
+@contextmanager
 def simulated(
-    bench: Bench, seed: int | None, real_time: bool, resumed: bool = False
-) -> AbstractContextManager[Served]:
-    """Simulated devices for one run. A process of their own pays for its start only where they keep time."""
-    from wsms_hil.sim import simulate
-    from wsms_hil.sim._child import simulate_in_child
+    load: Callable[[], Bench], seed: int | None, real_time: bool, resumed: bool = False
+) -> Iterator[Served]:
+    """Simulated devices for the bench that `load` gives.
 
+    A process of their own pays for its start only where they keep time.
+    """
+    options: dict[str, Any] = {"seed": seed or 0, "real_time": real_time, "resumed": resumed}
     if real_time:
-        return simulate_in_child(bench, seed=seed or 0, real_time=True, resumed=resumed)
-    return simulate(bench, seed=seed or 0, resumed=resumed)
+        with SimulatorProcess() as process:
+            process.begin(load(), **options)
+            # These would be loaded next, and the child is not ready yet.
+            for module in ("wsms_hil._workflow.session", "pyvisa_py", "serial", "rich.progress"):
+                import_module(module)
+            yield process.served()
+    else:
+        from wsms_hil.sim import simulate
+
+        with simulate(load(), **options) as served:
+            yield served
 
 
 @click.command("simulate")

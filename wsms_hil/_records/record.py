@@ -30,7 +30,10 @@ from wsms_hil._records.results import Arrays, write_results
 from wsms_hil._records.run import Run
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
     from wsms_hil._bench import Bench
+    from wsms_hil._report.sections import Plots
 
 _KINDS_WITHOUT_REPORT = {"apply", "check", "design", "paper", "reference"}
 _RESERVE_NAME = ".reserve"
@@ -48,6 +51,7 @@ class Record:
         self._lock = threading.RLock()
         self._journal: Journal | None = None
         self._bench = bench
+        self._plots: Future[Plots] | None = None
         if bench is not None:
             manifest.settings = kept_bench.settings_of(bench)
             manifest.bench_files = kept_bench.places_for_copies(bench)
@@ -136,6 +140,14 @@ class Record:
             self._manifest.warnings = [text for text in self._manifest.warnings if not no_longer_true(text)]
             self._save(self._manifest)
 
+    def draw_ahead(self, summary: Mapping[str, Any], arrays: Arrays, pool: Executor) -> None:
+        """Start on the report's plots, given the results that `finish` will get."""
+        from wsms_hil._report import draw_plots
+
+        if self._manifest.kind not in _KINDS_WITHOUT_REPORT:
+            manifest = self._manifest.model_copy(update={"summary": to_plain(summary)})
+            self._plots = pool.submit(draw_plots, manifest, arrays, self._bench)
+
     def finish(self, summary: Mapping[str, Any], arrays: Mapping[str, ArrayLike]) -> Run:
         """Store the results and the report, and close the record."""
         for warning in summary.get("warnings", ()):
@@ -190,7 +202,8 @@ class Record:
         from wsms_hil._report import write_report
 
         try:
-            write_report(self.folder, manifest, arrays, self._bench)
+            plots = self._plots.result() if self._plots and arrays else None
+            write_report(self.folder, manifest, arrays, self._bench, plots)
         except OSError:
             raise
         except Exception as error:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from wsms_hil._bench import Bench
     from wsms_hil._records import Manifest
     from wsms_hil._records.results import Arrays
-    from wsms_hil._report.sections import Section
+    from wsms_hil._report.sections import Plots, Section
 
 _UNNAMED = {"shifter": "A shifter's states", "paper": "The paper"}
 
@@ -30,10 +30,20 @@ def preload() -> None:
     """Do the slow imports now, as in a thread while the instrument sweeps."""
     import_module("h5py")
     import_module("wsms_hil._report.sections")
+    import_module("wsms_hil._report.plots.canvas").warm_up()
     _template()
 
 
-def write_report(folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench | None) -> Path:
+def draw_plots(manifest: Manifest, arrays: Arrays, bench: Bench | None) -> Plots:
+    """Do the slow part of a report, which needs only the results."""
+    from wsms_hil._report.sections import draw_all
+
+    return draw_all(Subject(manifest, arrays, bench))
+
+
+def write_report(
+    folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench | None, plots: Plots | None = None
+) -> Path:
     """Write a run's page into its folder, and return the page's path."""
     subject = Subject(manifest, arrays, bench)
     bench_file = folder / BENCH_NAME
@@ -44,7 +54,7 @@ def write_report(folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench 
         setting_line=facts.setting_line(subject),
         verdict=judge(subject),
         tiles=list(facts.tiles(subject)),
-        sections=_sections(subject),
+        sections=_sections(subject, plots),
         provenance=list(facts.provenance(subject)),
         devices=list(facts.devices(subject)),
         bench_text=bench_file.read_text("utf-8", "replace") if bench_file.is_file() else "",
@@ -55,13 +65,13 @@ def write_report(folder: Path, manifest: Manifest, arrays: Arrays, bench: Bench 
     return folder / REPORT_NAME
 
 
-def _sections(subject: Subject) -> list[Section]:
+def _sections(subject: Subject, plots: Plots | None) -> list[Section]:
     # A run that stops must do so at once, and has nothing to plot.
     if subject.manifest.state != "finished":
         return []
-    from wsms_hil._report.sections import draw_all
+    from wsms_hil._report.sections import draw_all, sections_of
 
-    return draw_all(subject)
+    return sections_of(subject, plots or draw_all(subject))
 
 
 @cache

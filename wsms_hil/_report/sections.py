@@ -90,19 +90,34 @@ _TOPICS = (
 )
 
 
-def draw_all(subject: Subject) -> list[Section]:
+Plots = dict[str, list[str] | Exception]
+"""Each topic's pictures, or why it has none."""
+
+
+def draw_all(subject: Subject) -> Plots:
     with canvas.style():
-        sections = [_draw(topic, subject) for topic in _TOPICS]
+        return {topic.anchor: _draw(topic, subject) for topic in _TOPICS}
+
+
+def _draw(topic: _Topic, subject: Subject) -> list[str] | Exception:
+    try:
+        figures = enumerate(topic.plot(subject))
+        return [canvas.inline_svg(figure, f"{topic.anchor}-{number}") for number, figure in figures]
+    except Exception as error:
+        return error
+
+
+def sections_of(subject: Subject, plots: Plots) -> list[Section]:
+    sections = [_section(topic, subject, plots[topic.anchor]) for topic in _TOPICS]
     return [section for section in sections if section.svgs or section.rows or section.problem]
 
 
-def _draw(topic: _Topic, subject: Subject) -> Section:
+def _section(topic: _Topic, subject: Subject, svgs: list[str] | Exception) -> Section:
     try:
-        figures = enumerate(topic.plot(subject))
-        svgs = [canvas.inline_svg(figure, f"{topic.anchor}-{number}") for number, figure in figures]
-        return Section(
-            topic.anchor, topic.title, topic.caption if svgs else "", svgs, list(topic.table(subject))
-        )
+        if isinstance(svgs, Exception):
+            raise svgs
+        caption = topic.caption if svgs else ""
+        return Section(topic.anchor, topic.title, caption, svgs, list(topic.table(subject)))
     except Exception as error:
         # One plot's trouble must not hide the verdict and the other plots.
         return Section(topic.anchor, topic.title, "", [], [], f"{type(error).__name__}: {error}")

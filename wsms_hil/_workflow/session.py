@@ -1,9 +1,12 @@
 """One run on live devices, from its folder being made to its record being finished."""
 
 import os
+import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +22,9 @@ from wsms_hil._workflow.steps import Steps
 from wsms_hil._workflow.stored import calibrated_from, refuse_other_bench, refuse_other_boards
 
 Work = Callable[[Steps, Calibrated | None], None]
+
+_SHORT_SWEEPS_S = 2.5
+_THREAD_SWITCH_S = 3e-4
 
 
 @dataclass(frozen=True)
@@ -43,17 +49,23 @@ def perform(kind: str, bench: Bench, options: Options, stored: Run | None, work:
         refuse_other_bench(stored, bench)
     begin = Record.resume if options.resume else Record.create
     # The matrices are small, so more threads would only take time from the devices' own.
-    with begin(options.out, kind, bench, options.seed) as record, threadpool_limits(1):
-        with open_rig(
-            bench,
-            record,
-            progress=options.progress,
-            operator=options.operator,
-            wire_log=options.wire_log,
-            instrument=measures,
-        ) as rig:
-            if measures:
-                threading.Thread(target=preload, daemon=True).start()
+    with (
+        begin(options.out, kind, bench, options.seed) as record,
+        threadpool_limits(1),
+        _prompt_threads(),
+        ThreadPoolExecutor(2) as pool,
+    ):
+        with (
+            open_rig(
+                bench,
+                record,
+                progress=options.progress,
+                operator=options.operator,
+                wire_log=options.wire_log,
+                instrument=measures,
+            ) as rig,
+            _preloading_report(),
+        ):
 
             def attempt() -> Steps:
                 steps = Steps(bench, rig, options.progress, record.warn)
@@ -63,9 +75,35 @@ def perform(kind: str, bench: Bench, options: Options, stored: Run | None, work:
             steps = rig.persist(attempt)
             if measures:
                 steps.finish()
-        if options.score is not None:
-            steps.summary["simulation"] = options.score(steps.arrays)
+            # These go on while the instrument is put back.
+            record.draw_ahead(steps.summary, steps.arrays, pool)
+            score = pool.submit(options.score, steps.arrays) if options.score else None
+        if score is not None:
+            steps.summary["simulation"] = score.result()
         return record.finish(steps.summary | {"seconds": time.monotonic() - started_s}, steps.arrays)
+
+
+@contextmanager
+def _prompt_threads() -> Iterator[None]:
+    """While a fit runs, each exchange with a device would otherwise wait 5 ms for its turn."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+@contextmanager
+def _preloading_report() -> Iterator[None]:
+    """Load the report's libraries behind long sweeps, once the short ones that they would slow are over."""
+    timer = threading.Timer(_SHORT_SWEEPS_S, preload)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _take_over(stored: Run, steps: Steps, record: Record) -> Calibrated:

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from wsms_hil.sim._surfaces import Complex
 
-_TRIAL_PHASES = np.exp(2j * np.pi * np.arange(360) / 360)
+_TRIAL_DIRECTIONS = np.exp(2j * np.pi * np.arange(360) / 360).view(float).reshape(-1, 2)
 _RANK_TOLERANCE = 1e-6
 
 
 def best_codes(terms: Complex) -> NDArray[np.intp]:
     """The state of each element (elements x states) that makes the sum largest, by trying directions."""
     elements = np.arange(len(terms))
-    trials = np.array([np.argmax((row * _TRIAL_PHASES[:, None]).real, axis=1) for row in terms]).T
+    along = _TRIAL_DIRECTIONS @ np.stack([terms.real, terms.imag], axis=1)
+    trials = np.argmax(along, axis=2).T
     return np.asarray(trials[np.argmax(np.abs(terms[elements, trials].sum(axis=1)))])
 
 

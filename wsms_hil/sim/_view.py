@@ -54,8 +54,6 @@ class EndView:
 
     def beam_losses_db(self, codes: Codes) -> Real:
         """Each chain's loss. The run may have dealt the paths to its chains in any order."""
-        from scipy.optimize import linear_sum_assignment
-
         hardware = self.front.hardware
         steering = self.steering[np.arange(self.end.chains) % len(self.steering)]
         weights = hardware.weights(codes)[0]
@@ -64,7 +62,13 @@ class EndView:
             best = hardware.weights(self._aim(hardware.response, aims[None]))[0]
             got, most = (np.abs(np.einsum("scm,sm->cs", beam, aims)) for beam in (weights, best))
             losses_db[:, turn] = 20 * np.log10(most / np.maximum(got, 1e-6 * most))
-        return np.asarray(losses_db[linear_sum_assignment(losses_db.mean(axis=2))]).ravel()
+        # A beam on another path loses many decibels, so the best pairs can be taken first.
+        left, dealt = losses_db.mean(axis=2), {}
+        for _ in steering:
+            chain, turn = divmod(int(np.argmin(left)), len(left))
+            dealt[chain] = losses_db[chain, turn]
+            left[chain], left[:, turn] = np.inf, np.inf
+        return np.concatenate([dealt[chain] for chain in sorted(dealt)])
 
     def embedded_response(self) -> Complex:
         """Each shifter as the line of sight shows it: no reading can part it from its element's coupling."""

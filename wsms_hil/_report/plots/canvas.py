@@ -112,3 +112,11 @@ def _with_own_ids(tag: str, name: str) -> str:
     if tag.startswith(("<g ", "<image ")):
         tag = re.sub(r' id="[^"]*"', "", tag)
     return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{name}-", tag)
+
+
+def warm_up() -> None:
+    """The first figure loads fonts and image codecs."""
+    with style():
+        figure, (chart,) = row_of_charts(1)
+        chart.imshow(np.eye(2))
+        inline_svg(figure, "first")
