@@ -54,7 +54,7 @@ class ScpiInstrument:
         self._reading: Sweep | None = None
         self._prepared: Sweep | None = None
         self._sequence_points = 0
-        self._last_points = np.empty(0, np.complex128)
+        self._last_received = b""
         self._repeats = 0
 
     @property
@@ -124,7 +124,8 @@ class ScpiInstrument:
         self._reading = reading
 
     def read(self) -> complex:
-        return complex(self._measure(self._configured()).mean())
+        points = self._measure(self._configured()).tolist()
+        return complex(sum(points) / len(points))
 
     def sweep(self, start_hz: float, stop_hz: float, points: int) -> NDArray[np.complex128]:
         self._network_analyser("sweep a span")
@@ -208,13 +209,14 @@ class ScpiInstrument:
 
     def _fresh(self, points: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Noise makes each sweep differ from the last, unless it goes on repeating after every check."""
+        received = points.tobytes()
         if self._repeats < _MOST_REPEATS:
-            self._repeats = self._repeats + 1 if np.array_equal(points, self._last_points) else 0
+            self._repeats = self._repeats + 1 if received == self._last_received else 0
             if self._repeats == _MOST_REPEATS:
                 self._session.warn("its readings repeat exactly: check that its trace is not frozen")
             elif self._repeats:
                 raise SpoiltSweepError("the data are those of the sweep before")
-        self._last_points = points.copy()
+        self._last_received = received
         return points
 
     def _check_snapshot(self, snapshot: Mapping[str, str]) -> None:

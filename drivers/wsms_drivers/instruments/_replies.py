@@ -120,7 +120,7 @@ def parse_values(reply: Reply, count: int | None) -> NDArray[np.float64]:
             raise HiccupError(f"the data hold something that is not a number: {excerpt(reply)}") from None
     if not values.size or count not in (None, values.size):
         raise HiccupError(f"{values.size} values came where {count or 'some'} were due")
-    if not (np.abs(values) < _NOT_MEASURED).all():
+    if not np.abs(values).max() < _NOT_MEASURED:
         raise SpoiltSweepError("the data hold points that were not measured (9.91e37)")
     return values
 

@@ -64,7 +64,7 @@ def open_port(address: str, library: VisaLibrary, timeout_s: float) -> "VisaPort
     # pyvisa-py's socket is not public, so the plain stream stands in if it moves.
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     interface = getattr(session, "interface", None)
-    return _WatchedSocket(resource, interface) if isinstance(interface, socket.socket) else _Stream(resource)
+    return _WatchedSocket(resource, session) if isinstance(interface, socket.socket) else _Stream(resource)
 
 
 class VisaPort(ABC):
@@ -145,12 +145,14 @@ class _Stream(VisaPort):
 class _WatchedSocket(VisaPort):
     """A socket in pyvisa-py, which on its own leaves Nagle's algorithm on and takes a hang-up for silence."""
 
-    def __init__(self, resource: Any, interface: socket.socket) -> None:
+    def __init__(self, resource: Any, session: Any) -> None:
         super().__init__(resource)
-        self.socket = interface
+        # The resource's own read adds a tenth of a millisecond of logging and warning filters to each reply.
+        self._read = session.read
+        self.socket: socket.socket = session.interface
         # Otherwise a query waits 40 ms or more behind a command.
         with contextlib.suppress(OSError):
-            interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def read_start(self, deadline: float) -> bytes:
         while not _guarded(lambda: select.select([self.socket], [], [], _slice_s(deadline))[0]):
@@ -159,7 +161,7 @@ class _WatchedSocket(VisaPort):
         arrived = _guarded(lambda: self.socket.recv(_CHUNK_BYTES, socket.MSG_PEEK))
         if not arrived:
             raise HiccupError("the connection was dropped")
-        return _guarded(lambda: bytes(self._resource.read_bytes(len(arrived)))) or b""
+        return _guarded(lambda: bytes(self._read(len(arrived))[0])) or b""
 
     def read_more(self, count: int | None, timeout_s: float) -> bytes:
         return self.read_start(time.monotonic() + timeout_s)
