@@ -207,7 +207,8 @@ class Prediction(Field):
         if path is None:
             return np.zeros(0, np.intp)
         end = TX if self.state[TX].varies else RX
-        return self.model.slots.leaks[end][self.ends[end].subarrays[:1], min(path, len(self.model.paths) - 1)]
+        by_path = self.model.slots.leaks[end][self.ends[end].subarrays[0]]
+        return np.take(by_path, [path], mode="clip")
 
     def jacobian(self, free_ends: tuple[int, ...]) -> tuple[Index, Complex]:
         """Return the unknowns that these readings depend on, and readings x those unknowns."""

@@ -1,5 +1,6 @@
 """The two ends of the link as things that can be put into a state: boards, and the routing before them."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
@@ -11,6 +12,10 @@ from wsms_calibration.plan import MUTED, Codes, EndPlan, Index, Plan, Routing
 from wsms_hil._rig._subarray import Subarray
 
 Result = TypeVar("Result")
+
+# Boards that are set quicker than this, as over a network, lose more by a change of thread than they gain.
+_WORTH_A_THREAD_S = 1.5e-3
+_JOBS_AVERAGED = 16
 
 
 def side_by_side(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
@@ -87,6 +92,7 @@ class Ends:
         self.rx = rx
         self.pool = pool
         self.was_driven = False
+        self._job_s = 2 * _WORTH_A_THREAD_S
         self.subarrays = [*tx.subarrays, *rx.subarrays]
 
     def paired_with(self, plan: Plan) -> tuple[tuple[End, EndPlan], ...]:
@@ -101,7 +107,13 @@ class Ends:
         """Put the bench into a row's state, sending only what changes."""
         self.connect(plan, row)
         jobs = [job for end, states in self.paired_with(plan) for job in end.changes(states, row)]
-        side_by_side(self.pool, jobs)
+        if self._job_s > _WORTH_A_THREAD_S and len(jobs) > 1:
+            side_by_side(self.pool, jobs)
+            return
+        for job in jobs:
+            started = time.perf_counter()
+            job()
+            self._job_s += (time.perf_counter() - started - self._job_s) / _JOBS_AVERAGED
 
     def apply(self, codes_tx: Codes, codes_rx: Codes) -> None:
         self.was_driven = True
