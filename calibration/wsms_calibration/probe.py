@@ -126,12 +126,12 @@ def _interleave(references: tuple[Index, Index] | None, count: int, every: int) 
 
 
 class _Patterns:
-    """Collects one end's patterns, storing each held pattern once."""
+    """Collects one end's patterns, storing once those that recur, which spares the boards' memory."""
 
     def __init__(self, chain_count: int, elements: int) -> None:
         self._chain_count = chain_count
         self._blocks = [np.zeros((1, elements), np.uint16)]
-        self._held = {self._blocks[0].tobytes(): 0}
+        self._known = {self._blocks[0].tobytes(): 0}
         self._walsh: list[WalshRun] = []
         self._count = 1
 
@@ -139,7 +139,7 @@ class _Patterns:
         select = np.full((rows, self._chain_count), MUTED, np.intp)
         for place, chain in enumerate(setting.chains):
             codes = setting.codes[:, place].astype(np.uint16)
-            first = self._count if setting.varies else self._held.setdefault(codes.tobytes(), self._count)
+            first = self._count if setting.walsh else self._known.setdefault(codes.tobytes(), self._count)
             select[:, chain] = first + np.arange(len(codes))
             if setting.walsh and setting.varies:
                 self._walsh.append(replace(setting.walsh[place], first_pattern=first))

@@ -141,12 +141,16 @@ class Record:
             self._save(self._manifest)
 
     def draw_ahead(self, summary: Mapping[str, Any], arrays: Arrays, pool: Executor) -> None:
-        """Start on the report's plots, given the results that `finish` will get."""
+        """Start on the report's plots: with no summary once the beams are chosen, and with the results."""
         from wsms_hil._report import draw_plots
 
-        if self._manifest.kind not in _KINDS_WITHOUT_REPORT:
-            manifest = self._manifest.model_copy(update={"summary": to_plain(summary)})
-            self._plots = pool.submit(draw_plots, manifest, arrays, self._bench)
+        manifest, earlier = self._manifest.model_copy(update={"summary": to_plain(summary)}), self._plots
+
+        def draw() -> Plots:
+            return draw_plots(manifest, arrays, self._bench, earlier.result() if earlier else {})
+
+        if manifest.kind not in _KINDS_WITHOUT_REPORT:
+            self._plots = pool.submit(draw)
 
     def finish(self, summary: Mapping[str, Any], arrays: Mapping[str, ArrayLike]) -> Run:
         """Store the results and the report, and close the record."""

@@ -34,11 +34,12 @@ def preload() -> None:
     _template()
 
 
-def draw_plots(manifest: Manifest, arrays: Arrays, bench: Bench | None) -> Plots:
-    """Do the slow part of a report, which needs only the results."""
-    from wsms_hil._report.sections import draw_all
+def draw_plots(manifest: Manifest, arrays: Arrays, bench: Bench | None, drawn: Plots) -> Plots:
+    """Do the slow part of a report. Without a summary, only what the link's readings cannot change."""
+    from wsms_hil._report.sections import draw_before_link, draw_rest
 
-    return draw_all(Subject(manifest, arrays, bench))
+    subject = Subject(manifest, arrays, bench)
+    return draw_rest(subject, drawn) if manifest.summary else draw_before_link(subject)
 
 
 def write_report(
@@ -69,9 +70,9 @@ def _sections(subject: Subject, plots: Plots | None) -> list[Section]:
     # A run that stops must do so at once, and has nothing to plot.
     if subject.manifest.state != "finished":
         return []
-    from wsms_hil._report.sections import draw_all, sections_of
+    from wsms_hil._report.sections import draw_rest, sections_of
 
-    return sections_of(subject, plots or draw_all(subject))
+    return sections_of(subject, draw_rest(subject, plots or {}))
 
 
 @cache

@@ -27,6 +27,8 @@ class _Topic:
     caption: str = ""
     plot: Callable[[Subject], Iterable[Figure]] = lambda _: ()
     table: Callable[[Subject], Iterable[facts.Row]] = lambda _: ()
+    needs_link: bool = True
+    """False for a plot that is settled once the beams have been chosen."""
 
 
 _TOPICS = (
@@ -49,6 +51,7 @@ _TOPICS = (
         "State table",
         "What each setting does to phase and gain. The beams are chosen from the measured states.",
         states.table,
+        needs_link=False,
     ),
     _Topic(
         "beams",
@@ -56,6 +59,7 @@ _TOPICS = (
         "Worked out from the analog weights, for isotropic elements, and averaged over the "
         "subarrays. 0 dB is a perfect beam. Each chain should peak on its own path.",
         beams.patterns,
+        needs_link=False,
     ),
     _Topic(
         "paths",
@@ -94,9 +98,14 @@ Plots = dict[str, list[str] | Exception]
 """Each topic's pictures, or why it has none."""
 
 
-def draw_all(subject: Subject) -> Plots:
+def draw_before_link(subject: Subject) -> Plots:
     with canvas.style():
-        return {topic.anchor: _draw(topic, subject) for topic in _TOPICS}
+        return {topic.anchor: _draw(topic, subject) for topic in _TOPICS if not topic.needs_link}
+
+
+def draw_rest(subject: Subject, drawn: Plots) -> Plots:
+    with canvas.style():
+        return drawn | {topic.anchor: _draw(topic, subject) for topic in _TOPICS if topic.anchor not in drawn}
 
 
 def _draw(topic: _Topic, subject: Subject) -> list[str] | Exception:

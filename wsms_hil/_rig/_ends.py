@@ -48,6 +48,8 @@ class End:
         self._travels = travels
         """Whether one subarray on a stage stands in for all of them."""
         self._connected: int | None = None
+        self._plan: EndPlan | None = None
+        self._select: Index = np.zeros(0, np.intp)
 
     def by_board(self, select: Index) -> Index:
         """Turn a plan's `select`, ... x chains, into ... x boards x a board's chains."""
@@ -73,7 +75,9 @@ class End:
 
     def changes(self, plan: EndPlan, row: int) -> Iterable[Callable[[], None]]:
         """Yield a job for each board that is not yet in this row's state."""
-        for subarray, selected in zip(self.subarrays, self.by_board(plan.select[row]).tolist(), strict=True):
+        if plan is not self._plan:
+            self._plan, self._select = plan, self.by_board(plan.select)
+        for subarray, selected in zip(self.subarrays, self._select[row].tolist(), strict=True):
             if not subarray.is_in(plan.patterns, selected):
                 yield partial(subarray.set, plan.patterns, selected)
 

@@ -69,6 +69,7 @@ def perform(kind: str, bench: Bench, options: Options, stored: Run | None, work:
 
             def attempt() -> Steps:
                 steps = Steps(bench, rig, options.progress, record.warn)
+                steps.on_pointed = lambda arrays: record.draw_ahead({}, arrays, pool)
                 work(steps, None if stored is None else _take_over(stored, steps, record))
                 return steps
 

@@ -36,6 +36,8 @@ class Steps:
     def __init__(self, bench: Bench, rig: Rig, progress: Progress, warn: Callable[[str], None]) -> None:
         self.bench, self.rig, self.warn = bench, rig, warn
         self._progress = progress
+        self.on_pointed: Callable[[Arrays], None] = lambda _: None
+        """Is given the arrays so far when the beams have been chosen, and the link is about to be read."""
         self.probe = Probe(rig.reader, ends_of(bench, (rig.tx_routing, rig.rx_routing)))
         self.summary: dict[str, Any] = {}
         self.arrays: Arrays = {}
@@ -129,6 +131,7 @@ class Steps:
     def _measure_link(self, calibrated: Calibrated) -> tuple[LinkMeter, MeasuredLink]:
         pointed = Pointed(calibrated, calibrated.point())
         meter = self.meter(pointed, "Measuring the link")
+        self.on_pointed(self.arrays | pointed.arrays())
         return meter, MeasuredLink(pointed, meter.measure(pointed.tolerance), self.shifter_error_rad)
 
     def take_over(self, stored: Calibrated, summary: Mapping[str, Any]) -> Calibrated:
