@@ -60,8 +60,10 @@ def fit(
             if after < before:
                 model, predictions = trial, tried
                 break
+        numbers = noise.parts * sum(len(misfit) for misfit in misfits)
+        # Where unknowns are nearly as many as readings, their priors take a share of fixing them.
+        freedom = max(numbers - 2 * equations.size, numbers // 4)
         # A step leaves far less than it took. That must be small beside what noise leaves.
-        freedom = noise.parts * sum(len(misfit) for misfit in misfits) - 2 * equations.size
         if before - after < 0.1 * max(min(freedom, equations.size), 10) and not new_suspects:
             break
     misfits = _misfits(samples, predictions, noise)

@@ -119,7 +119,8 @@ def scatter(probe: Probe, hub: Hub, paths: int, thorough: bool) -> list[Sample]:
     pairs = np.prod([len(probe.ends[end].subarrays_of(hub.focused[end].chains)) for end in ENDS])
     signal_to_noise = np.mean(np.abs(hub.shares[TX]) ** 2) * counts[TX] / counts[RX] / probe.noise_power
     wanted = _SCAN_SIGNAL_TO_NOISE if thorough else _SCATTER_SIGNAL_TO_NOISE * (paths > 1)
-    rows = int(max(wanted / signal_to_noise, 40 * (1 + thorough), 2 * pairs * paths))
+    states = sum(len(end.working_states) for end in probe.ends)
+    rows = int(max(wanted / signal_to_noise, max(40, states) * (1 + thorough), 2 * pairs * paths))
     rows *= 1 if probe.coherent else 3
     longest = max(min(*counts, 64), 8)
     tx, rx = (coded(probe, probe.ends[e], hub.focused[e].chains, hub.tables[e], rows, longest) for e in ENDS)

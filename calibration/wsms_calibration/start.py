@@ -20,6 +20,8 @@ Announce = Callable[[int, float], None]
 
 # The first references are too weak to show a disturbance, which then shows as this much misfit or more.
 _SPOILT_EXCESS = 3.0
+_MOST_ATTEMPTS = 3
+_ALIKE = 1.5
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,17 @@ class Start:
 
 
 def find_start(probe: Probe, paths: Paths, goal: Goal, rebuild: Rebuild, announce: Announce) -> Start:
-    start = first = _attempt(probe, paths, goal, rebuild, announce)
-    if first.excess > _SPOILT_EXCESS:
-        start = _attempt(probe, paths, goal, rebuild, announce)
-        start = replace(start, mended=first.excess > 2 * _SPOILT_EXCESS * start.excess)
+    start = _attempt(probe, paths, goal, rebuild, announce)
+    for _ in range(_MOST_ATTEMPTS - 1):
+        if start.excess <= _SPOILT_EXCESS:
+            break
+        again = _attempt(probe, paths, goal, rebuild, announce)
+        change = start.excess / again.excess
+        if change > 1:
+            start = replace(again, mended=change > 2 * _SPOILT_EXCESS)
+        if 1 / _ALIKE < change < _ALIKE:
+            # Then the misfit is the bench's own.
+            break
     judge_compression(start.model, start.samples[-1])
     extend_path_gains(start.model, start.focused)
     return start
