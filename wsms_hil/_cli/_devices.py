@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -65,6 +66,8 @@ def devices(
 
     if flags.real_time and not flags.simulate:
         raise click.UsageError("--real-time needs --simulate")
+    # A run uses one thread for its algebra, so numpy need not start more, here or in the simulator.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ExitStack() as stack:
         seed, served = flags.seed, None
         if flags.simulate:

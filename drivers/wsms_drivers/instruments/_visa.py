@@ -64,7 +64,7 @@ def open_port(address: str, library: VisaLibrary, timeout_s: float) -> "VisaPort
     # pyvisa-py's socket is not public, so the plain stream stands in if it moves.
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
     interface = getattr(session, "interface", None)
-    return _WatchedSocket(resource, session) if isinstance(interface, socket.socket) else _Stream(resource)
+    return _WatchedSocket(resource, interface) if isinstance(interface, socket.socket) else _Stream(resource)
 
 
 class VisaPort(ABC):
@@ -145,11 +145,9 @@ class _Stream(VisaPort):
 class _WatchedSocket(VisaPort):
     """A socket in pyvisa-py, which on its own leaves Nagle's algorithm on and takes a hang-up for silence."""
 
-    def __init__(self, resource: Any, session: Any) -> None:
+    def __init__(self, resource: Any, interface: socket.socket) -> None:
         super().__init__(resource)
-        # The resource's own read adds a tenth of a millisecond of logging and warning filters to each reply.
-        self._read = session.read
-        self.socket: socket.socket = session.interface
+        self.socket = interface
         # Otherwise a query waits 40 ms or more behind a command.
         with contextlib.suppress(OSError):
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -158,10 +156,9 @@ class _WatchedSocket(VisaPort):
         while not _guarded(lambda: select.select([self.socket], [], [], _slice_s(deadline))[0]):
             if time.monotonic() >= deadline:
                 return b""
-        arrived = _guarded(lambda: self.socket.recv(_CHUNK_BYTES, socket.MSG_PEEK))
-        if not arrived:
+        if not (arrived := _guarded(lambda: self.socket.recv(_CHUNK_BYTES))):
             raise HiccupError("the connection was dropped")
-        return _guarded(lambda: bytes(self._read(len(arrived))[0])) or b""
+        return arrived
 
     def read_more(self, count: int | None, timeout_s: float) -> bytes:
         return self.read_start(time.monotonic() + timeout_s)
