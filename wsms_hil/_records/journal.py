@@ -17,6 +17,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -178,6 +179,7 @@ def _split(data: bytes, layout: Mapping[str, Any]) -> Iterator[tuple[str, NDArra
         yield name, array.reshape(shape).copy()
 
 
+@lru_cache
 def _numeric(type_code: str) -> np.dtype[Any]:
     if not _NUMERIC_TYPE.fullmatch(type_code):
         raise TypeError(f"a journal holds numbers, not {type_code}")

@@ -111,13 +111,18 @@ class Ends:
         """Put the bench into a row's state, sending only what changes."""
         self.connect(plan, row)
         jobs = [job for end, states in self.paired_with(plan) for job in end.changes(states, row)]
+        self.carry_out(jobs)
+
+    def carry_out(self, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        """Do a few short exchanges, each with a board of its own, in whichever way is quicker."""
         if self._job_s > _WORTH_A_THREAD_S and len(jobs) > 1:
-            side_by_side(self.pool, jobs)
-            return
+            return side_by_side(self.pool, jobs)
+        results = []
         for job in jobs:
             started = time.perf_counter()
-            job()
+            results.append(job())
             self._job_s += (time.perf_counter() - started - self._job_s) / _JOBS_AVERAGED
+        return results
 
     def apply(self, codes_tx: Codes, codes_rx: Codes) -> None:
         self.was_driven = True

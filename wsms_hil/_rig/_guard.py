@@ -7,7 +7,7 @@ and the reading must not change.
 
 from collections.abc import Callable, Sequence
 
-from wsms_hil._rig._ends import Ends, side_by_side
+from wsms_hil._rig._ends import Ends
 from wsms_hil._rig._executor import Fault
 from wsms_hil._rig._subarray import Subarray
 
@@ -32,7 +32,7 @@ class Guard:
         ages = {subarray: self._age(subarray) for subarray in due}
         unproven = [s for s in due if s.is_blind or (is_flat and s.was_on and not s.would_show_a_reboot)]
         self._checked_at |= dict.fromkeys(due, self._readings)
-        held = side_by_side(self._ends.pool, [subarray.held_its_state for subarray in due])
+        held = self._ends.carry_out([subarray.held_its_state for subarray in due])
         if lost := [subarray for subarray, is_held in zip(due, held, strict=True) if not is_held]:
             return Fault(f"{', '.join(map(str, lost))} rebooted or lost its state", _oldest(ages, lost))
         for subarray in unproven:

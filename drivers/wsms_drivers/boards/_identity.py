@@ -1,6 +1,7 @@
 """Knowing a text board's identity again, though it may hold an uptime or a temperature."""
 
 import re
+from functools import lru_cache
 
 _CHANGING = "#"
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?|#)")
@@ -8,6 +9,7 @@ _GAUGE = re.compile(r"(?i)\b((?:up(?:time)?|time|ticks?|temp(?:erature)?|vcc|vdd
 """These change too, if too slowly to be caught at it."""
 
 
+@lru_cache
 def shape(line: str) -> str:
     """Return a line without its numbers. One that has no words keeps them, or it would match any codes."""
     return _NUMBER.sub(_CHANGING, line) if re.search("[G-Zg-z].*[A-Za-z]", line) else line
