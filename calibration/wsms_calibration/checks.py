@@ -13,6 +13,7 @@ from wsms_calibration.samples import Noise, Sample
 # Shares of the signal's power that are left unexplained: those of 14 and of 5 degrees rms.
 _UNTRUSTED_SHARE = 0.06
 _DOUBTFUL_SHARE = 0.008
+_JUMPING_RAD = np.radians(10)
 _SATURATED_DB = 3.0
 _COMPRESSED_DB = 0.7
 
@@ -58,6 +59,17 @@ def judge_fit(check: HeldOut, variance_rad2: float) -> str | None:
             f"The fit misses its held-out readings by {check.ratio:.1f} times what noise explains. {_CAUSES}"
         )
     return None
+
+
+def judge_steadiness(repeats: Complex) -> None:
+    """Raise if the phase of one strong state jumps about. Noise or a blockage would move its size as much."""
+    steps = np.log(repeats[1:] / repeats[:-1])
+    jitter_rad = np.std(steps.imag) / np.sqrt(2)
+    if jitter_rad > _JUMPING_RAD and np.std(steps.imag) > 4 * np.sqrt(np.mean(steps.real**2)):
+        raise UntrustedError(
+            f"The phase jumps by {np.degrees(jitter_rad):.0f} degrees rms between readings of one state, so "
+            "no fit would pass its check. Check the extenders' lock and their reference and LO cables."
+        )
 
 
 def judge_compression(model: Model, sample: Sample) -> str | None:

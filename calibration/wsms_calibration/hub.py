@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsms_calibration.checks import judge_steadiness
 from wsms_calibration.codes import Setting, focus
 from wsms_calibration.coding import coded, fewest_rows, solve_samples
 from wsms_calibration.layout import ENDS, RX, TX, Paths, in_order
@@ -46,6 +47,8 @@ def lock_on(probe: Probe, found: Survey) -> Hub:
         (check,) = probe.take(_LABEL, [Batch(hub.focused, repeats=8)])
         magnitudes = np.abs(check.read.values)
         probe.note_repeats(magnitudes)
+        if magnitudes.all():
+            judge_steadiness(check.read.values)
         ratios = [
             np.median(magnitudes) / abs(np.sum(hub.shares[end] * hub.tables[end][hub.focused[end].codes[0]]))
             for end in ENDS

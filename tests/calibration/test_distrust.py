@@ -29,13 +29,16 @@ def test_a_saturated_receiver(headroom):
         run_directly(bench(simulation={"headroom": headroom}))
 
 
-def test_phase_that_jumps_fails_the_held_out_check():
+@pytest.mark.parametrize(
+    ("shortest_plan", "cause"), [(0, r"phase jumps by \d+ degrees"), (50, r"held out.*phase that jumps")]
+)
+def test_phase_that_jumps_from_the_start_or_later(shortest_plan, cause):
     rng = np.random.default_rng(0)
 
     def jitter(values):
-        return values * np.exp(0.35j * rng.normal(size=len(values)))
+        return values * np.exp(0.35j * rng.normal(size=len(values)) * (len(values) > shortest_plan))
 
-    with pytest.raises(UntrustedError, match=r"held out.*phase that jumps"):
+    with pytest.raises(UntrustedError, match=cause):
         run_directly(bench("one_path", **both_ends(subarrays=[2, 1])), spoil=jitter)
 
 
